@@ -77,7 +77,9 @@ def load(source: Any, *, transpose: bool | None = None) -> Code:
         return call_by_name("code", source, build, example)
     name = os.fspath(source)
     if not os.path.exists(name) and not any(c in name.partition(":")[0] for c in "./\\"):
-        raise fg.unknown_name("file or family of codes", name.partition(":")[0].lower(), FAMILIES)
+        raise fg.plugin.unknown_name(
+            "file or family of codes", name.partition(":")[0].lower(), FAMILIES
+        )
     from codes.matrices.files import read_code
 
     return read_code(name, transpose=transpose)

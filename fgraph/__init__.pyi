@@ -1,4 +1,4 @@
-from . import files, ops
+from . import ops, plugin
 from .checking.domains import check_domain
 from .checking.rules import check_rule
 from .domains.base import DiscreteDomain, Domain
@@ -9,16 +9,13 @@ from .domains.llr import LLR
 from .domains.probability import LogProbability, Probability
 from .domains.symbolic import Symbolic
 from .drawing.graph import draw
-from .drawing.render import dot_text, render
-from .errors import ContradictionError, InputError, LimitError, Notice, unknown_name
+from .errors import ContradictionError, InputError, LimitError, Notice
 from .execution.batch import Batch
-from .execution.jit import jit
-from .execution.plan import Plan, available_cores
+from .execution.plan import Plan
 from .execution.state import State
 from .files.evidence import read_evidence, write_evidence
 from .files.models import read_model, write_model
 from .files.networks import from_networkx, to_networkx
-from .files.storage import read_text
 from .graphs.alphabets import Complex, Discrete, Real
 from .graphs.graph import Graph
 from .graphs.handles import Factor, Factors, Variable, Variables
@@ -50,9 +47,8 @@ from .rules.base import Rule, rule
 from .rules.cores import LookupTables, box_plus_tree
 from .rules.gated import gated
 from .rules.lookup_sum import lookup_sum
-from .rules.names import load_rule, named
 from .rules.ordered import ordered_statistics, partial_sort
-from .schedules.choice import Nested, timetable
+from .schedules.choice import Nested
 from .schedules.serial import ColumnLayered, Flooding, Layered, RandomOrder, Residual
 from .schedules.timetable import Sweep, Timetable
 from .schedules.tree import Tree
@@ -128,7 +124,6 @@ __all__ = [
     "Variable",
     "Variables",
     "Xor",
-    "available_cores",
     "binarize",
     "box_plus_tree",
     "check_domain",
@@ -136,29 +131,21 @@ __all__ = [
     "cluster",
     "computation_tree",
     "cost",
-    "dot_text",
     "draw",
-    "files",
     "from_networkx",
     "gated",
     "infer",
-    "jit",
     "lift",
-    "load_rule",
     "lookup_sum",
-    "named",
     "ops",
     "ordered_statistics",
     "partial_sort",
+    "plugin",
     "read_evidence",
     "read_model",
-    "read_text",
     "record_vectors",
-    "render",
     "rule",
-    "timetable",
     "to_networkx",
-    "unknown_name",
     "write_evidence",
     "write_model",
 ]

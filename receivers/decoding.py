@@ -19,7 +19,7 @@ def fits_the_loop(decoder: Any, options: codes.DecoderOptions) -> bool:
     def named(value: Any) -> Any:
         return value.strip().lower() if isinstance(value, str) else value
 
-    rule = fg.load_rule(options.rule) if isinstance(options.rule, str) else options.rule
+    rule = fg.plugin.load_rule(options.rule) if isinstance(options.rule, str) else options.rule
     return (
         named(decoder) == "bp"
         and options.domain is None
@@ -65,7 +65,7 @@ def code_part(code: codes.Code, options: codes.DecoderOptions, constrained: bool
     outputs = [moved(part) for part in (bits, fragment.message) if part is not None]
     domain = {moved(key): value for key, value in fragment.domain.items()}
     # Edges keep their numbers as the graph grows, so the timetable is made before it does.
-    return CodePart(graph, outputs, checks, fg.timetable(graph, schedule), domain)
+    return CodePart(graph, outputs, checks, fg.plugin.timetable(graph, schedule), domain)
 
 
 @dataclass(frozen=True, eq=False)

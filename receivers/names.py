@@ -39,11 +39,11 @@ def choose(name: Any, channel: Channel) -> Choice:
         if receiver in _ALL:
             offered = ", ".join(channel.receivers)
             raise fg.InputError(f"{kind} has no receiver {receiver}; use one of {offered}")
-        raise fg.unknown_name("receiver", receiver, channel.receivers)
+        raise fg.plugin.unknown_name("receiver", receiver, channel.receivers)
     if plus and not channel.detectors:
         raise fg.InputError(f"{kind} has no detectors to choose from; leave out +{detector}")
     if plus and detector not in channel.detectors:
-        raise fg.unknown_name("detector", detector, channel.detectors)
+        raise fg.plugin.unknown_name("detector", detector, channel.detectors)
     if not colon:
         return Choice(receiver, None, detector or None)
     if receiver != "grid":

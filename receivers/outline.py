@@ -35,7 +35,7 @@ def outline(graph: fg.Graph) -> str:
     ):
         for name, count in counts.items():
             ids[shape, name] = len(ids)
-            label = fg.dot_text(name if count == 1 else f"{name}\n× {count:,}")
+            label = fg.plugin.dot_text(name if count == 1 else f"{name}\n× {count:,}")
             lines.append(f'{ids[shape, name]} [label={label} shape={shape} fillcolor="{colour}"]')
     pairs = [(ids["box", name], ids["ellipse", array]) for name, array in edges]
     lines += [f"{a} -- {b}" for a, b in _outward(pairs, ids.get(("box", "Parity"), 0))]

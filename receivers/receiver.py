@@ -91,7 +91,7 @@ class Receiver:
             raise fg.InputError(f"a receiver takes a Link first, not {link!r}")
         known = [option.name for option in dataclasses.fields(codes.DecoderOptions)]
         for option in sorted(options.keys() - set(known)):
-            raise fg.unknown_name("option", option, known)
+            raise fg.plugin.unknown_name("option", option, known)
         self.link, self._options = link, codes.DecoderOptions(**options)
         self.channel = link.channel if assumes is None else load_channel(assumes)
         self._choice = choice = choose(name, self.channel)
@@ -272,7 +272,7 @@ class Receiver:
 
         It is SVG, or what the extension of `path` says, where it is then saved.
         """
-        return fg.render(outline(self.graph), path)
+        return fg.plugin.render(outline(self.graph), path)
 
     def _repr_svg_(self) -> str:
         return self.draw().decode()

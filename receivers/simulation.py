@@ -24,7 +24,7 @@ class LinkExperiment:
         self.link, self.code, self._name = link, link.code, name
         self._options = dict(options)
         if isinstance(options.get("rule"), str):
-            self._options["rule"] = fg.load_rule(options["rule"])
+            self._options["rule"] = fg.plugin.load_rule(options["rule"])
         self.label = self.receiver.name
 
     @cached_property

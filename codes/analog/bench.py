@@ -23,7 +23,7 @@ def time_constants(network: Network, given: Any) -> NDArray[np.float64]:
     if isinstance(given, Mapping):
         names = [module.name for module in network.kinds]
         for name in given.keys() - set(names):
-            raise fg.unknown_name("module", name, dict.fromkeys(names))
+            raise fg.plugin.unknown_name("module", name, dict.fromkeys(names))
         given = np.array([given.get(name, 1.0) for name in names])[network.kind]
     try:
         constants = np.broadcast_to(np.asarray(given, float), network.kind.shape)

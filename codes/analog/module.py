@@ -113,7 +113,7 @@ def gate(function: str | Callable[[int, int], int | None], m: int = 2, n: int = 
     if isinstance(function, str):
         name = function.strip().lower()
         if name not in GATES:
-            raise fg.unknown_name("gate", function, GATES)
+            raise fg.plugin.unknown_name("gate", function, GATES)
         function = GATES[name]
     else:
         name = getattr(function, "__name__", "gate").replace("<lambda>", "gate")

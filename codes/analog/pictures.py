@@ -27,13 +27,13 @@ class Diagram:
     source: str
 
     def _repr_svg_(self) -> str:
-        return fg.render(self.source).decode()
+        return fg.plugin.render(self.source).decode()
 
 
 def _diagram(lines: list[str], path: Any) -> Diagram:
     source = "\n".join(["digraph {", f"node [{_FONT}]; edge [{_FONT}];", *lines, "}", ""])
     if path is not None:
-        fg.render(source, path)
+        fg.plugin.render(source, path)
     return Diagram(source)
 
 
@@ -52,7 +52,8 @@ def draw_trellis(module: Module, path: Any) -> Diagram:
     for x, y, z in module.branches:
         labels.setdefault((x, z), []).append(y)
     lines = [
-        f"layout=neato; {_FONT.replace(',', ';')}; labelloc=t; label={fg.dot_text(module.name)};",
+        f"layout=neato; {_FONT.replace(',', ';')}; labelloc=t;",
+        f"label={fg.plugin.dot_text(module.name)};",
         "node [shape=circle, width=0.32, fixedsize=true]; edge [arrowhead=none];",
     ]
     for port, size, across in ("x", m, 0), ("z", k, 2.6):
@@ -111,17 +112,19 @@ def draw_network(network: Network, path: Any) -> Diagram:
     _check(len(network.sizes), "wires")
     names = list(dict.fromkeys(module.name for module in network.kinds))
     lines = ["node [shape=plaintext, height=0.25, width=0.3]; edge [arrowsize=0.6, color=gray35];"]
-    lines += [f"w{wire} [label={fg.dot_text(name)}];" for name, wire in network.inputs.items()]
+    lines += [
+        f"w{wire} [label={fg.plugin.dot_text(name)}];" for name, wire in network.inputs.items()
+    ]
     for wire, weights in network.constants.items():
         lines.append(f'w{wire} [label="{" ".join(f"{p:.2g}" for p in weights)}"];')
     arrows = []
     for kind, (x, y, z) in zip(network.kind, network.wiring, strict=True):
         name = network.kinds[kind].name
         style = f'shape=box, style=filled, fillcolor="{_FILLS[names.index(name) % len(_FILLS)]}"'
-        lines.append(f"w{z} [{style}, label={fg.dot_text(name)}];")
+        lines.append(f"w{z} [{style}, label={fg.plugin.dot_text(name)}];")
         arrows += [(f"w{x}", f"w{z}"), (f"w{y}", f"w{z}")]
     for number, (name, wire) in enumerate(network.outputs.items()):
-        lines.append(f"out{number} [label={fg.dot_text(name)}];")
+        lines.append(f"out{number} [label={fg.plugin.dot_text(name)}];")
         arrows.append((f"w{wire}", f"out{number}"))
     if places := _grid(network):
         return _diagram(lines + _on_grid(places, arrows, len(network.outputs)), path)

@@ -73,7 +73,7 @@ def pseudoweight(vector: Any, channel: str = "awgn") -> Any:
     """
     name = str(channel).strip().lower()
     if name not in _CHANNELS:
-        raise fg.unknown_name("channel", channel, _CHANNELS)
+        raise fg.plugin.unknown_name("channel", channel, _CHANNELS)
     rows = frames_of("entries", vector, np.shape(vector)[-1] if np.ndim(vector) else 1).astype(
         float
     )

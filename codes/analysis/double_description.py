@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 import fgraph as fg
 
 
-@fg.jit
+@fg.plugin.jit
 def _adjacent(tight: Any, inside: Any, outside: Any, least: int, most: int) -> Any:
     """Return up to `most` pairs of rays such that no third is tight wherever both are."""
     pairs, count = np.empty((most, 2), np.int64), 0

@@ -47,7 +47,7 @@ def _distribution(side: str, given: Any) -> dict[int, float]:
 def _channel(channel: str, parameter: float | None = None) -> str:
     name = str(channel).strip().lower()
     if name not in _WORST:
-        raise fg.unknown_name("channel", channel, _WORST)
+        raise fg.plugin.unknown_name("channel", channel, _WORST)
     if parameter is not None and not 1e-100 < parameter <= _WORST[name]:
         raise fg.InputError(
             f"the parameter of {name} is above 0 and at most {_WORST[name]:g}, not {parameter}"

@@ -73,5 +73,5 @@ def ensemble_spectrum(ensemble: str) -> NDArray[np.float64]:
     """
     name = str(ensemble).partition(":")[0].strip().lower()
     if name not in _ENSEMBLES:
-        raise fg.unknown_name("ensemble", name, _ENSEMBLES)
+        raise fg.plugin.unknown_name("ensemble", name, _ENSEMBLES)
     return call_by_name("ensemble", ensemble, *_ENSEMBLES[name])

@@ -21,7 +21,7 @@ from codes.matrices.patterns import Patterns, log_patterns, search
 WORD_LIMIT = 100_000
 
 
-@fg.jit
+@fg.plugin.jit
 def _search(patterns: Patterns, size: int, least: float, margin: float) -> tuple[float, int, int]:
     return search(patterns, len(patterns.costs), size, least, margin, np.int64(2**62))
 

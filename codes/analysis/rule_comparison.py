@@ -163,9 +163,9 @@ def compare_rules(
         options: Those of `simulate`.
     """
     code, plot = load(code), options.pop("plot", None)
-    loaded = [fg.load_rule(rule) for rule in ([rules] if isinstance(rules, str) else rules)]
+    loaded = [fg.plugin.load_rule(rule) for rule in ([rules] if isinstance(rules, str) else rules)]
     if rate not in ("fer", "ber"):
-        raise fg.unknown_name("rate", rate, ["fer", "ber"])
+        raise fg.plugin.unknown_name("rate", rate, ["fer", "ber"])
     if not (0 < target < 0.5 and 0.01 <= step <= 10):
         raise fg.InputError("the target lies between 0 and 0.5, and the step from 0.01 to 10 dB")
     if not loaded or "rule" in options:

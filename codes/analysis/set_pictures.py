@@ -66,9 +66,9 @@ def draw_sets(sets: Sequence[TrappingSet], path: Any = None, notes: Sequence[str
                 look = f'label={node}, shape=circle, width=0.34, fillcolor="#8ec1f0"'
             lines.append(f'"{number}:{node}" [{look}, pos="{72 * x:.0f},{72 * y:.0f}"];')
         lines += [f'"{number}:{a}" -- "{number}:{b}";' for a, b in graph.edges]
-        title = fg.dot_text(" ".join([str(own.kind), *notes[number : number + 1]]))
+        title = fg.plugin.dot_text(" ".join([str(own.kind), *notes[number : number + 1]]))
         lines.append(
             f'title{number} [label={title}, shape=plaintext, style="", fixedsize=false, '
             f'fontsize=12, pos="{72 * centre[0]:.0f},{72 * centre[1] + 36 * cell - 8:.0f}"];'
         )
-    return fg.render("\n".join([*lines, "}\n"]), path)
+    return fg.plugin.render("\n".join([*lines, "}\n"]), path)

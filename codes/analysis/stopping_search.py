@@ -10,7 +10,7 @@ import numpy as np
 import fgraph as fg
 
 
-@fg.jit
+@fg.plugin.jit
 def left_by_peeling(graph: Any, bits: Any) -> int:
     """Return the size of the largest stopping set among some bits."""
     row_starts, _, starts, checks = graph
@@ -32,7 +32,7 @@ def left_by_peeling(graph: Any, bits: Any) -> int:
     return left
 
 
-@fg.jit
+@fg.plugin.jit
 def _is_minimal(graph: Any, bits: Any) -> bool:
     others = bits[1:].copy()
     for place in range(len(bits)):
@@ -43,7 +43,7 @@ def _is_minimal(graph: Any, bits: Any) -> bool:
     return True
 
 
-@fg.jit
+@fg.plugin.jit
 def _tightest(graph: Any, bits: Any, counts: Any, taken: Any) -> int:
     """Return the check with the fewest bits left to try, among those that are met once."""
     row_starts, row_bits, starts, checks = graph
@@ -60,7 +60,7 @@ def _tightest(graph: Any, bits: Any, counts: Any, taken: Any) -> int:
     return best
 
 
-@fg.jit
+@fg.plugin.jit
 def search(graph: Any, size: int, branches: int, most: int) -> tuple[Any, int]:
     """Return the minimal stopping sets of one size, and the branches left: -1 past a limit.
 

@@ -29,10 +29,12 @@ def convert(
     loaded, extension = load_source(source, transpose), Path(out).suffix.lower()
     if isinstance(loaded, fg.Graph):
         written = convert_model(loaded, out, evidence)
-    elif extension in fg.files.MODEL_EXTENSIONS:
+    elif extension in fg.plugin.MODEL_EXTENSIONS:
         written = convert_model(loaded.graph, out, evidence)
     elif extension not in EXTENSIONS:
-        raise fg.unknown_name("extension", extension, [*EXTENSIONS, *fg.files.MODEL_EXTENSIONS])
+        raise fg.plugin.unknown_name(
+            "extension", extension, [*EXTENSIONS, *fg.plugin.MODEL_EXTENSIONS]
+        )
     elif evidence:
         raise fg.InputError("--evidence goes with a model, not with a matrix")
     else:

@@ -20,7 +20,7 @@ def _text(value: Any) -> Any:
 @json_option
 def info(code: codes.Code, as_json: bool) -> None:
     """Say what CODE is: a file, or a name such as wimax:576,1/2."""
-    facts = codes.describe(code)
+    facts = codes.analysis.describe(code)
     if as_json:
         print_json(facts)
     else:

@@ -17,7 +17,7 @@ transpose_option = click.option(
 
 def load_source(source: str, transpose: bool | None = None) -> fg.Graph | Code:
     """Return the graph in a model file, or else the code that `source` names or holds."""
-    if not (os.path.isfile(source) and fg.files.is_model(source)):
+    if not (os.path.isfile(source) and fg.plugin.is_model(source)):
         return codes.load(source, transpose=transpose)
     if transpose:
         raise fg.InputError(f"{source} is a model, and --transpose is for a matrix")

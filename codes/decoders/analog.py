@@ -38,7 +38,9 @@ class Analog:
             raise fg.InputError("the analog decoder is simulated in float32 or float64")
         shape, stop = str(options.binarize or "balanced").lower(), str(options.stop).lower()
         if shape not in ("balanced", "unbalanced"):
-            raise fg.unknown_name("binarization", options.binarize, ["balanced", "unbalanced"])
+            raise fg.plugin.unknown_name(
+                "binarization", options.binarize, ["balanced", "unbalanced"]
+            )
         design = network(code, balanced=shape == "balanced", code_bits=True)
         self._bench = decoding_bench(
             design,

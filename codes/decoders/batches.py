@@ -17,7 +17,7 @@ def in_parts(work: Callable[[slice], None], frames: int, size: int, workers: int
     if workers is not None and workers < 1:
         raise fg.InputError(f"workers must be at least 1, not {workers}")
     parts = [slice(first, first + size) for first in range(0, frames, size)]
-    threads = min(len(parts), workers or fg.available_cores()) if len(parts) > 1 else 1
+    threads = min(len(parts), workers or fg.plugin.available_cores()) if len(parts) > 1 else 1
     if threads == 1:
         for part in parts:
             work(part)

@@ -12,7 +12,7 @@ from codes.decoders.batches import decided, in_parts
 from codes.families.algebraic import AlgebraicCode, field_powers
 
 
-@fg.jit
+@fg.plugin.jit
 def _evaluate(polynomial: Any, at: Any, powers: Any, logs: Any) -> Any:
     """Return the value at α^at of a polynomial that has its constant term first."""
     value = 0
@@ -21,7 +21,7 @@ def _evaluate(polynomial: Any, at: Any, powers: Any, logs: Any) -> Any:
     return value
 
 
-@fg.jit
+@fg.plugin.jit
 def _locator(syndromes: Any, erased: Any, powers: Any, logs: Any) -> Any:
     """Return the shortest recurrence of the syndromes that has the erasures among its roots."""
     count, period = len(syndromes), len(logs) - 1
@@ -46,7 +46,7 @@ def _locator(syndromes: Any, erased: Any, powers: Any, logs: Any) -> Any:
     return locator[: length + 1]
 
 
-@fg.jit
+@fg.plugin.jit
 def _correct(symbols: Any, erased: Any, shape: Any, powers: Any, logs: Any) -> bool:
     """Correct a polynomial in place, and return whether a codeword was within reach."""
     first, count, width = shape
@@ -81,7 +81,7 @@ def _correct(symbols: Any, erased: Any, shape: Any, powers: Any, logs: Any) -> b
     return found == length
 
 
-@fg.jit
+@fg.plugin.jit
 def _decode(signs: Any, shape: Any, powers: Any, logs: Any, bits: Any) -> Any:
     width, valid = shape[2], np.zeros(len(signs), np.bool_)
     length = signs.shape[1] // width

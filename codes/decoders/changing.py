@@ -20,7 +20,7 @@ _LONGEST, _PART = 128, 32
 _MASK_ENTRIES = 2**21
 
 
-@fg.jit
+@fg.plugin.jit
 def _write_masks(columns: Any, rows: Any, pivots: int, line: Any, masks: Any) -> None:
     rank, k = rows.shape[1], columns.shape[2]
     width = len(line) // masks.shape[2]

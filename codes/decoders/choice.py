@@ -34,7 +34,7 @@ def decoder_options(**options: Any) -> DecoderOptions:
     """Return the options, or an error that names an unknown one."""
     known = [option.name for option in dataclasses.fields(DecoderOptions)]
     for name in options.keys() - set(known):
-        raise fg.unknown_name("option", name, known)
+        raise fg.plugin.unknown_name("option", name, known)
     return DecoderOptions(**options)
 
 
@@ -44,7 +44,7 @@ def build(code: Code, kind: Any, options: DecoderOptions) -> Decoder:
         return kind(code, options)
     name = str(kind).partition(":")[0].strip().lower()
     if name not in DECODERS:
-        raise fg.unknown_name("decoder", name, DECODERS)
+        raise fg.plugin.unknown_name("decoder", name, DECODERS)
     module, attribute, example = DECODERS[name]
     make = getattr(importlib.import_module(f"codes.decoders.{module}"), attribute)
     return call_by_name("decoder", kind, make, example, code, options)

@@ -34,7 +34,7 @@ class BeliefPropagation:
             checks = fg.Graph()
             checks.add_rows(fg.Parity(), code.matrix, checks.variables("x", code.n))
         by_name = isinstance(options.rule, str)
-        self._rule: Any = fg.load_rule(options.rule) if by_name else options.rule
+        self._rule: Any = fg.plugin.load_rule(options.rule) if by_name else options.rule
         self._degrees = graph.structure.variable_degrees[: code.n]
         if hasattr(self._rule, "for_degrees"):
             self._rule = self._rule.for_degrees(self._degrees)

@@ -191,7 +191,7 @@ def _reprocess(
     return PROVEN if beyond >= _cost(llrs, best) else OPEN
 
 
-@fg.jit
+@fg.plugin.jit
 def decode_frames(
     reduction: Reduction,
     patterns: Patterns,

@@ -43,7 +43,7 @@ class _Chain:
     """
 
     def __init__(self, code: Code, options: DecoderOptions, maximum: bool) -> None:
-        rule = None if options.rule is None else fg.load_rule(options.rule)
+        rule = None if options.rule is None else fg.plugin.load_rule(options.rule)
         self._maximum = maximum or (rule is not None and rule.name.startswith("max-log"))
         self._workers, self._passes = options.workers, 1
         graph = fg.Graph()

@@ -290,7 +290,9 @@ def _by_name(k: int, parts: Sequence[int | str], tailbiting: bool) -> Convolutio
         elif key in ("feedback", "puncture"):
             options[key] = value
         else:
-            raise fg.unknown_name("option of a convolutional code", key, ["feedback", "puncture"])
+            raise fg.plugin.unknown_name(
+                "option of a convolutional code", key, ["feedback", "puncture"]
+            )
     return ConvolutionalCode(k, generators, tailbiting=tailbiting, **options)
 
 

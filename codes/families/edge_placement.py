@@ -13,14 +13,14 @@ import fgraph as fg
 _FAR = 2**30
 
 
-@fg.jit
+@fg.plugin.jit
 def _below(state: Any, count: int) -> int:
     """Draw a number below `count`, from the high bits of Knuth's 64-bit congruential generator."""
     state[0] = state[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     return int(np.int64((state[0] >> np.uint64(32)) * np.uint64(count) >> np.uint64(32)))
 
 
-@fg.jit
+@fg.plugin.jit
 def _replace(row: Any, old: int, new: int) -> None:
     for place in range(len(row)):
         if row[place] == old:
@@ -28,7 +28,7 @@ def _replace(row: Any, old: int, new: int) -> None:
             return
 
 
-@fg.jit
+@fg.plugin.jit
 def _search(checks: Any, bits: Any, bit: int, skip: int, reach: int, depth: Any, queue: Any) -> int:
     """Search breadth first from a bit, not over its edge `skip`, and return the checks found.
 
@@ -55,7 +55,7 @@ def _search(checks: Any, bits: Any, bit: int, skip: int, reach: int, depth: Any,
     return found
 
 
-@fg.jit
+@fg.plugin.jit
 def _on_cycle(checks: Any, bits: Any, edge: int, length: int, depth: Any, queue: Any) -> bool:
     """Whether an edge lies on a cycle of at most this length."""
     bit, place = divmod(edge, checks.shape[1])
@@ -66,7 +66,7 @@ def _on_cycle(checks: Any, bits: Any, edge: int, length: int, depth: Any, queue:
     return bool(closed)
 
 
-@fg.jit
+@fg.plugin.jit
 def _exchange(checks: Any, bits: Any, first: int, second: int) -> None:
     """Exchange the checks of two edges, which keeps all degrees."""
     (a, i), (b, j) = divmod(first, checks.shape[1]), divmod(second, checks.shape[1])
@@ -75,7 +75,7 @@ def _exchange(checks: Any, bits: Any, first: int, second: int) -> None:
     checks[a, i], checks[b, j] = checks[b, j], checks[a, i]
 
 
-@fg.jit
+@fg.plugin.jit
 def scatter(checks: Any, bits: Any, state: Any) -> None:
     """Fill an empty graph evenly and then shuffle it. No bit joins a check twice."""
     weight = checks.shape[1]
@@ -89,7 +89,7 @@ def scatter(checks: Any, bits: Any, state: Any) -> None:
             _exchange(checks, bits, first, second)
 
 
-@fg.jit
+@fg.plugin.jit
 def grow(checks: Any, bits: Any, state: Any) -> None:
     """Fill an empty graph: each edge goes to the farthest check with room, the emptiest first."""
     depth, queue = np.full(len(bits), _FAR), np.empty(len(bits), np.int64)
@@ -109,7 +109,7 @@ def grow(checks: Any, bits: Any, state: Any) -> None:
             degree[chosen] += 1
 
 
-@fg.jit
+@fg.plugin.jit
 def break_cycles(checks: Any, bits: Any, state: Any, length: int, attempts: int) -> bool:
     """Remove the cycles up to a length by exchanges that close none, and say whether all went.
 

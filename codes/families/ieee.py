@@ -30,7 +30,7 @@ def wimax(n: int, rate: str | int) -> Code:
     matrices, name = base_matrices("wimax"), _rate(n, rate)
     name += "a" * (name + "a" in matrices)
     if name not in matrices:
-        raise fg.unknown_name("802.16e rate", name, matrices)
+        raise fg.plugin.unknown_name("802.16e rate", name, matrices)
     size = n // _COLUMNS
     blocks = [
         (row, column, shift % size if name == "2/3a" else shift * size // 96)
@@ -45,7 +45,7 @@ def wifi(n: int, rate: str | int) -> Code:
         raise fg.InputError(f"802.11n has the lengths 648, 1296 and 1944, not {n}")
     name = _rate(n, rate)
     if name not in _RATES:
-        raise fg.unknown_name("802.11n rate", name, _RATES)
+        raise fg.plugin.unknown_name("802.11n rate", name, _RATES)
     blocks = [
         (row, column, shift) for row, column, (shift,) in base_matrices("wifi")[f"{n},{name}"]
     ]

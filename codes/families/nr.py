@@ -127,7 +127,7 @@ def nr(n: int, k: int, *options: str) -> Code:
     for option in map(str, options):
         key, _, text = (part.strip() for part in option.partition("="))
         if key not in _OPTIONS:
-            raise fg.unknown_name("option of nr, as in nr:1024,512,rv=2:", key, _OPTIONS)
+            raise fg.plugin.unknown_name("option of nr, as in nr:1024,512,rv=2:", key, _OPTIONS)
         parts = text.split("+") if key == "rv" else [text]
         if not all(part.isdecimal() and len(part) < 20 for part in parts):
             raise fg.InputError(

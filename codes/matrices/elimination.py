@@ -145,7 +145,7 @@ def eliminate(reduction: Reduction, order: Any, side: Any, lazy: Any) -> tuple[i
     return found, _first_common(side, free) < 0
 
 
-@fg.jit
+@fg.plugin.jit
 def _reduce(reduction: Reduction, order: Any, side: Any, columns: Any) -> int:
     found, _ = eliminate(reduction, order, side, len(order) == 0)
     for place in range(len(columns)):

@@ -18,7 +18,7 @@ GAP_LIMIT = 2**34
 _ONE = np.uint64(1)
 
 
-@fg.jit
+@fg.plugin.jit
 def _triangulate(starts: Any, columns: Any, column_starts: Any, rows: Any) -> tuple[Any, Any]:
     """Return rows in an order in which each has one new column, and those columns.
 
@@ -58,7 +58,7 @@ def _triangulate(starts: Any, columns: Any, column_starts: Any, rows: Any) -> tu
     return order[:found], pivots[:found]
 
 
-@fg.jit
+@fg.plugin.jit
 def _solve_gap(
     starts: Any, columns: Any, order: Any, pivots: Any, gap: Any, n: int
 ) -> tuple[Any, Any, Any]:
@@ -107,7 +107,7 @@ def _solve_gap(
     return chosen[:rank], leads[:rank], basis[:rank, words:]
 
 
-@fg.jit
+@fg.plugin.jit
 def _substitute(words: Any, starts: Any, columns: Any, targets: Any) -> None:
     """Add to each target in turn the sum of its row's columns."""
     for row in range(len(targets)):
@@ -117,7 +117,7 @@ def _substitute(words: Any, starts: Any, columns: Any, targets: Any) -> None:
         words[targets[row]] = total
 
 
-@fg.jit
+@fg.plugin.jit
 def _encode(
     messages: Any, information: Any, starts: Any, columns: Any, targets: Any, size: int, out: Any
 ) -> None:

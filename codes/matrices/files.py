@@ -94,9 +94,9 @@ def _from_text(text: str) -> tuple[Any, Any, bool]:
 @contextmanager
 def content_of(path: str | os.PathLike[str]) -> Iterator[str | dict[str, Any]]:
     """Give a file's text, or its arrays by name. An error raised meanwhile names the file."""
-    data = fg.files.read_bytes(path)
+    data = fg.plugin.read_bytes(path)
     binary = data.startswith((arrays.NPY, arrays.NPZ, *matlab.MAGIC))
-    text = None if binary else fg.files.decode_text(data, path)
+    text = None if binary else fg.plugin.decode_text(data, path)
     try:
         if text is not None:
             yield text
@@ -160,9 +160,9 @@ def write_code(code: Code, path: str | os.PathLike[str]) -> None:
     """Write a code's parity-check matrix in the format of the extension. See `codes.save`."""
     extension = Path(path).suffix.lower()
     if extension not in EXTENSIONS:
-        raise fg.unknown_name("extension for a code", extension, EXTENSIONS)
+        raise fg.plugin.unknown_name("extension for a code", extension, EXTENSIONS)
     sent = np.isin(np.arange(code.n), code.transmitted)
-    fg.files.write_bytes(path, _bytes_of(code, extension, sent))
+    fg.plugin.write_bytes(path, _bytes_of(code, extension, sent))
     kept = np.flatnonzero(sent) if extension == ".qc" else np.arange(code.n)
     if extension not in (".npz", ".mat") and not np.array_equal(kept, code.transmitted):
         message = f"{path} does not say which bits are sent, in which order; .npz and .mat do"

@@ -26,7 +26,7 @@ def smaller_basis(matrix: Any, of_null_space: bool) -> tuple[NDArray[np.uint8], 
     return basis, len(others if of_null_space else pivots), null != of_null_space
 
 
-@fg.jit
+@fg.plugin.jit
 def _count(basis: Any, word: Any, first: int, end: int, counts: Any) -> None:
     """Go on through the Gray code, in which step i adds the row of i's lowest one."""
     for step in range(first, end):

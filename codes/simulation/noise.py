@@ -63,7 +63,7 @@ def _direction(turn: Any) -> Any:
     )
 
 
-@fg.jit
+@fg.plugin.jit
 def _fill(state: Any, bits: Any, mean: Any, spread: Any, out: Any) -> None:
     # Several short loops overlap better in the processor than one long one.
     noise, radii = np.empty(2 * _STREAMS, np.float32), np.empty(_STREAMS, np.float32)

@@ -42,7 +42,7 @@ def plot_curves(
 
     curves = list(curves)
     if rate not in _RATES:
-        raise fg.unknown_name("rate", rate, _RATES)
+        raise fg.plugin.unknown_name("rate", rate, _RATES)
     if path is not None:
         check_picture_path(path)
     axes = {point.axis for curve in curves for point in curve.points} or {"ebn0_db"}

@@ -182,7 +182,7 @@ def _read(path: Any) -> str:
             return raw[:whole].decode() + raw[whole:].decode(errors="replace")
         except UnicodeDecodeError:
             pass
-    return fg.read_text(path)
+    return fg.plugin.read_text(path)
 
 
 def read_results(*paths: Any) -> list[Curve]:

@@ -98,7 +98,7 @@ def required_ebn0(
     `rate` is "fer", "ber" or "coded_ber"; `options` are those of `simulate`.
     """
     if rate not in ("fer", "ber", "coded_ber"):
-        raise fg.unknown_name("rate", rate, ["fer", "ber", "coded_ber"])
+        raise fg.plugin.unknown_name("rate", rate, ["fer", "ber", "coded_ber"])
     if not 0 < target < 1:
         raise fg.InputError(f"the target error rate lies between 0 and 1, unlike {target}")
     code, errors = load(code), options.get("frame_errors", 100)

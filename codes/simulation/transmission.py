@@ -38,7 +38,7 @@ class Transmission:
         self.code, self.axis = code, axis
         self.channel = channel_name(channel, axis == "probability")
         self.kind = decoder.strip().lower() if isinstance(decoder, str) else decoder
-        rule = fg.load_rule(options.rule) if isinstance(options.rule, str) else options.rule
+        rule = fg.plugin.load_rule(options.rule) if isinstance(options.rule, str) else options.rule
         engine = "compiled" if options.engine == "auto" else options.engine
         self.options = dataclasses.replace(options, rule=rule, engine=engine, workers=1)
         # A tie is decided as 0, so where ties are common the all-zero word would be favoured.

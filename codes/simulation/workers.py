@@ -103,7 +103,7 @@ def open_workers(workers: int | None, client: Any) -> Iterator[Threads | Cluster
         with _connected(client) as connected, open_workers(workers, connected) as cluster:
             yield cluster
         return
-    place = Threads(workers or fg.available_cores()) if client is None else Cluster(client)
+    place = Threads(workers or fg.plugin.available_cores()) if client is None else Cluster(client)
     try:
         yield place
     finally:

@@ -107,7 +107,7 @@ def soft(
         backward = _merged(backward[target] + logs[port][bit], source, total)
 
 
-@fg.named("bounded-distance")
+@fg.plugin.named("bounded-distance")
 @fg.rule(ComponentCode, fg.LLR, name="bounded-distance", default=False)
 def hard(
     incoming: list[Any], outgoing: list[Any], node: ComponentCode, previous: Sequence[Any]

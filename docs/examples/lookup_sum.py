@@ -29,7 +29,7 @@ def main(arguments=None):
     given.folder.mkdir(parents=True, exist_ok=True)
     comparisons = []
     for length, weight in (73, 9), (273, 17):
-        comparison = codes.compare_rules(
+        comparison = codes.analysis.compare_rules(
             f"dsc:{length}",
             RULES[::2] if given.quick else RULES,
             0.05 if given.quick else 1e-3,

@@ -27,7 +27,7 @@ def main(arguments=None):
         ("4489", "array:67,5", 4.2, 0.1),
         ("1008", given.mackay, 1.5, 0.2),
     ):
-        comparison = codes.compare_rules(
+        comparison = codes.analysis.compare_rules(
             source,
             RULES[::2] if given.quick else RULES,
             3e-4 if given.quick else given.target,

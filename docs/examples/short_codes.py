@@ -96,7 +96,7 @@ def error_rates(number: int, ax: Any, arguments: argparse.Namespace) -> None:
     if number in (2, 3, 7):
         code, first = codes.load(FIGURES[number][-1].code), FIGURES[number][-1].start
         values = np.linspace(first, first + 2.5, 26)
-        limit = codes.normal_approximation(code.n, code.k, values)
+        limit = codes.analysis.normal_approximation(code.n, code.k, values)
         lines[f"normal approximation ({code.n},{code.k})"] = values, limit
     codes.plot_curves(curves, lines=lines, ax=ax)
     ax.set_ylim(1e-4, 1)
@@ -114,7 +114,7 @@ def error_rates(number: int, ax: Any, arguments: argparse.Namespace) -> None:
 def spectra(ax: Any) -> None:
     """Draw Figure 6: the mean spectra of ensembles of (160,80) codes."""
     for name in ("zigzag:40,2,2", "zigzag:20,4,4", CZ5, CZ10, "random:160,80"):
-        spectrum = codes.ensemble_spectrum(name)
+        spectrum = codes.analysis.ensemble_spectrum(name)
         weights = np.flatnonzero(spectrum[:61])[1:]
         ax.semilogy(weights, spectrum[weights], "k--" if "random" in name else "-", label=name)
         reached = np.argmax(spectrum[1:].cumsum() >= 1) + 1

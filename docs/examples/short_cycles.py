@@ -32,7 +32,7 @@ def code_of(rows: str, name: str) -> codes.Code:
 def trivial(folder: Path) -> None:
     print("(3,0): the tree of bit 1 after one iteration")
     for name, rows in TRIVIAL.items():
-        own = codes.Pseudocode(code_of(rows, name), root=1, iterations=1)
+        own = codes.analysis.Pseudocode(code_of(rows, name), root=1, iterations=1)
         own.tree.draw(folder / f"trivial-{name}.svg")
         spurious = own.words().spurious.sum()
         print(f"  {name}: n {own.n}, checks {own.checks}, k {own.k}, spurious words {spurious}")
@@ -41,10 +41,10 @@ def trivial(folder: Path) -> None:
 def pseudocodes(family: list[codes.Code], sizes: Any, skews: Any) -> None:
     for code, marker in zip(family, "os^D", strict=True):
         print(f"Table III, {code.name}")
-        summed = codes.Pseudocode(code, root=range(code.n), iterations=4)
+        summed = codes.analysis.Pseudocode(code, root=range(code.n), iterations=4)
         for variables, _ in list(summed.tree.by_iteration())[1:]:
             print("  " + "".join(f"{count:6}" for count in variables))
-        own, look = codes.Pseudocode(code, 0, 8), {"marker": marker, "fillstyle": "none"}
+        own, look = codes.analysis.Pseudocode(code, 0, 8), {"marker": marker, "fillstyle": "none"}
         print(f"  skew after one iteration: {own.tree.skew_degrees()[1]:.2f}°")
         sizes.semilogy(range(1, 9), [k for _, _, k in own.sizes()[1:]], label=code.name, **look)
         skews.plot(range(1, 9), own.tree.skew_degrees()[1:], **look)
@@ -72,7 +72,7 @@ def error_rates(family: list[codes.Code], paper: list[Any], ax: Any, **run: Any)
 
 
 def column_weights(code: codes.Code) -> str:
-    counts = codes.describe(code)["column_weights"]
+    counts = codes.analysis.describe(code)["column_weights"]
     return " ".join(str(counts.get(weight, 0)) for weight in range(1, 6))
 
 
@@ -97,7 +97,7 @@ def main(arguments: list[str] | None = None) -> None:
     error_rates(family, [rates for _, *rates in HAMMING_8.values()], short, **run)
 
     frames = 5000 if given.quick else None
-    found = codes.search_matrix(
+    found = codes.analysis.search_matrix(
         "extended-hamming:16,11", 8, iterations=20, frames=frames, workers=given.workers
     )
     weights = [column_weights(own.code) for own in found.screened]

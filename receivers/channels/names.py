@@ -35,7 +35,7 @@ def load_channel(source: Any) -> Channel:
     if name in ("bsc", "bec"):
         raise fg.InputError(f"{name} carries bits and no symbols; measure it with simulate")
     if name not in CHANNELS:
-        raise fg.unknown_name("channel", name, CHANNELS)
+        raise fg.plugin.unknown_name("channel", name, CHANNELS)
     make, form = CHANNELS[name]
     try:
         numbers = [float(part) for part in rest.split(",")] if rest else []

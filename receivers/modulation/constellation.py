@@ -132,6 +132,6 @@ def constellation(modulation: Any) -> Constellation:
         return Constellation(modulation)
     name = modulation.strip().lower().replace("-", "")
     if name not in NAMED:
-        raise fg.unknown_name("modulation", modulation, NAMED)
+        raise fg.plugin.unknown_name("modulation", modulation, NAMED)
     family, size = NAMED[name]
     return Constellation(*family(size), name=name)

@@ -25,7 +25,7 @@ def interleaver(kind: Any, length: int) -> NDArray[np.intp]:
         return order.astype(np.intp)
     name, _, text = (part.strip() for part in str(kind).lower().partition(":"))
     if name not in ("none", "random", "block"):
-        raise fg.unknown_name("interleaver", name, ("none", "random", "block"))
+        raise fg.plugin.unknown_name("interleaver", name, ("none", "random", "block"))
     number = int(text) if text.isascii() and text.isdecimal() and len(text) < 40 else text
     if name == "random":
         seed = whole_number("the interleaver's seed", number or 0, 0, 2**63)

@@ -159,7 +159,7 @@ def netlist(
     """Write a SPICE netlist for SOURCE: a code, a model, or a gate such as gate:xor."""
     text = analog.Chip(design, mismatch, chip).netlist(llr, bias=bias, duration=duration)
     if output is not None:
-        fg.files.write_bytes(output, text.encode())
+        fg.plugin.write_bytes(output, text.encode())
     if as_json:
         print_json({"netlist": text})
     elif output is None:

@@ -25,9 +25,9 @@ _seed_option = click.option("--seed", default=0, show_default=True, help="The se
 def spectrum(code: str, transpose: bool | None, ensemble: bool, as_json: bool) -> None:
     """Count the codewords of each weight in CODE."""
     counts: Any = (
-        codes.ensemble_spectrum(code)
+        codes.analysis.ensemble_spectrum(code)
         if ensemble
-        else codes.weight_enumerator(codes.load(code, transpose=transpose))
+        else codes.analysis.weight_enumerator(codes.load(code, transpose=transpose))
     )
     if as_json:
         print_json({"spectrum": counts})
@@ -43,7 +43,7 @@ def spectrum(code: str, transpose: bool | None, ensemble: bool, as_json: bool) -
 @json_option
 def distance(code: codes.Code, as_json: bool, **options: Any) -> None:
     """Search for the lightest codewords of CODE, and bound its minimum distance."""
-    found = codes.minimum_distance(code, **options)
+    found = codes.analysis.minimum_distance(code, **options)
     if as_json:
         keys = "lower", "upper", "complete_below", "spectrum", "supports"
         print_json({key: getattr(found, key) for key in keys})
@@ -84,7 +84,7 @@ def bounds(
     curves = codes.read_results(*results) if results else []
     if any(point.axis != "ebn0_db" for curve in curves for point in curve.points):
         raise fg.InputError("the bounds are against Eb/N0, but some results against a probability")
-    lines = codes.bound_lines(
+    lines = codes.analysis.bound_lines(
         code if ensemble else codes.load(code, transpose=transpose), ebn0, ensemble=ensemble
     )
     if plot is not None:
@@ -123,7 +123,7 @@ def zigzag(as_json: bool, **arguments: int) -> None:
             "least_weight": design.distance.upper,
             "words": len(design.distance.weights),
         }
-        for design in codes.search_zigzag(**arguments)
+        for design in codes.analysis.search_zigzag(**arguments)
     ]
     if as_json:
         print_json({"designs": designs})

@@ -14,7 +14,7 @@ from fgraph.cli.console import json_option, print_json, print_table
 @json_option
 def expansion(code: codes.Code, as_json: bool) -> None:
     """The second eigenvalue of a Tanner CODE, such as expander:64,bch:15,7, and its bounds."""
-    found = codes.expansion(code)
+    found = codes.analysis.expansion(code)
     if as_json:
         print_json({"n": code.n, **asdict(found)})
         return

@@ -30,8 +30,8 @@ def _cells(own: WeightClass) -> list[str]:
 @json_option
 def matrices(code: codes.Code, samples: int | None, seed: int, as_json: bool) -> None:
     """The parity-check matrices of CODE, grouped by their weight distributions."""
-    found = codes.equivalent_matrices(code, samples, seed=seed)
-    groups = codes.weight_classes(found).items()
+    found = codes.analysis.equivalent_matrices(code, samples, seed=seed)
+    groups = codes.analysis.weight_classes(found).items()
     if as_json:
         classes = [
             {**_weights(own), "count": len(at), "example": found[at[0]]} for own, at in groups
@@ -74,7 +74,7 @@ def best_matrix(
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("matrices", total=options["candidates"])
-        found = codes.search_matrix(
+        found = codes.analysis.search_matrix(
             code, progress=lambda _: bar.advance(task), **options, **decoding
         )
     if output:

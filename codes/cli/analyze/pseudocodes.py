@@ -23,9 +23,9 @@ _LINES = 20
 _LISTED_LENGTH = 16
 
 
-def _pseudocode(code: codes.Code, root: str, **options: Any) -> codes.Pseudocode:
+def _pseudocode(code: codes.Code, root: str, **options: Any) -> codes.analysis.Pseudocode:
     graph = codes.Code(code.matrix).graph
-    return codes.Pseudocode(code, graph.variable_indices(roots_of(graph, root)), **options)
+    return codes.analysis.Pseudocode(code, graph.variable_indices(roots_of(graph, root)), **options)
 
 
 def _head(columns: list[str], rows: list[Any], title: str) -> None:
@@ -128,12 +128,16 @@ def pseudocodewords(
         raise InputError("give --all to list them or --trials to search, not both")
     listed = listed or (trials is None and code.n <= _LISTED_LENGTH)
     found: Any = (
-        codes.minimal_pseudocodewords(code)
+        codes.analysis.minimal_pseudocodewords(code)
         if listed
-        else codes.search_pseudocodewords(code, 100 if trials is None else trials, seed=seed)
+        else codes.analysis.search_pseudocodewords(
+            code, 100 if trials is None else trials, seed=seed
+        )
     )
     channels = ["awgn", "bsc", "bec"]
-    weights = [codes.pseudoweight(found[:, code.transmitted], own).tolist() for own in channels]
+    weights = [
+        codes.analysis.pseudoweight(found[:, code.transmitted], own).tolist() for own in channels
+    ]
     level = (np.isclose(found, found.max(axis=1, keepdims=True)) | (found == 0)).all(axis=1)
     genuine = level & ~code.syndrome(found > 0).any(axis=1)
     if plot:
@@ -159,9 +163,9 @@ def pseudocodewords(
 @json_option
 def cover(code: codes.Code, degree: int, seed: int, output: str, as_json: bool) -> None:
     """Write a random cover of the Tanner graph of CODE. Copy j of bit i is bit i·degree + j."""
-    lifted = codes.cover(code, degree, seed=whole_number("the seed", seed, 0))
+    lifted = codes.analysis.cover(code, degree, seed=whole_number("the seed", seed, 0))
     codes.save(lifted, output)
-    facts = {"n": lifted.n, "k": lifted.k, "girth": codes.girth(lifted)}
+    facts = {"n": lifted.n, "k": lifted.k, "girth": codes.analysis.girth(lifted)}
     if as_json:
         print_json(facts)
     else:

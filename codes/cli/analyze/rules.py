@@ -66,7 +66,7 @@ def rules(
     if "rule" in decoding:
         names = (*(names or _USUAL[:1]), decoding.pop("rule"))
     options = walk | decoding | running | {"weights": dict(weights), "all_zero": all_zero}
-    comparison = codes.compare_rules(code, names or _USUAL, **options)
+    comparison = codes.analysis.compare_rules(code, names or _USUAL, **options)
     if not as_json:
         print_table(*comparison.table())
         return
@@ -90,7 +90,7 @@ def cost(names: tuple[str, ...], degree: list[float], weights: Any, as_json: boo
     costs = [
         (rule.name, whole, fg.cost(rule, whole, dict(weights)))
         for whole in map(int, degree)
-        for rule in map(fg.load_rule, names or _USUAL)
+        for rule in map(fg.plugin.load_rule, names or _USUAL)
     ]
     if as_json:
         print_json({"costs": [{"rule": r, "degree": d, **asdict(c)} for r, d, c in costs]})
@@ -117,7 +117,7 @@ def cost(names: tuple[str, ...], degree: list[float], weights: Any, as_json: boo
 @json_option
 def fit_tables(code: codes.Code, decoding: dict[str, Any], as_json: bool, **given: Any) -> None:
     """Fit the tables of lookup-sum to CODE, and print a file that --rule FILE.py:fitted runs."""
-    tables = codes.fit_lookup_tables(code, **given, **decoding)
+    tables = codes.analysis.fit_lookup_tables(code, **given, **decoding)
     if as_json:
         print_json(asdict(tables))
     else:
@@ -134,7 +134,7 @@ def reliability(llrs: list[float], z: int, output: str | None, as_json: bool) ->
     tree = fg.ReliabilityTree(llrs, z)
     if output is not None:
         tree.draw(output)
-    sent, exact = (fg.load_rule(name)(llrs) for name in (f"ordered:{z}", "sum-product"))
+    sent, exact = (fg.plugin.load_rule(name)(llrs) for name in (f"ordered:{z}", "sum-product"))
     if as_json:
         print_json({"soft": tree.soft, "outgoing": sent, "exact": exact})
         return

@@ -20,7 +20,7 @@ _DRAWN = 6
 @json_option
 def cycles(code: codes.Code, longest: int | None, as_json: bool) -> None:
     """The girth of the Tanner graph of CODE, and its numbers of short cycles."""
-    girth, counts = codes.girth(code), codes.cycle_counts(code, longest)
+    girth, counts = codes.analysis.girth(code), codes.analysis.cycle_counts(code, longest)
     if as_json:
         print_json({"girth": girth, "cycles": counts})
     else:
@@ -28,9 +28,11 @@ def cycles(code: codes.Code, longest: int | None, as_json: bool) -> None:
         print_table(["length", "cycles"], rows, f"{code.name}: girth {girth}")
 
 
-def _report(sets: Sequence[codes.TrappingSet], title: str, plot: str | None, as_json: bool) -> None:
+def _report(
+    sets: Sequence[codes.analysis.TrappingSet], title: str, plot: str | None, as_json: bool
+) -> None:
     """Print sets by their kind, and draw the first of each leading kind."""
-    groups: dict[tuple[int, int], list[codes.TrappingSet]] = {}
+    groups: dict[tuple[int, int], list[codes.analysis.TrappingSet]] = {}
     for own in sets:
         groups.setdefault(own.kind, []).append(own)
     kinds = [
@@ -61,7 +63,7 @@ def _report(sets: Sequence[codes.TrappingSet], title: str, plot: str | None, as_
 @json_option
 def stopping_sets(code: codes.Code, largest: int | None, plot: str | None, as_json: bool) -> None:
     """The smallest stopping sets of CODE: a bits, which meet b checks an odd number of times."""
-    sets = codes.stopping_sets(code, largest)
+    sets = codes.analysis.stopping_sets(code, largest)
     _report(sets, f"{code.name}: {len(sets):,} minimal stopping sets", plot, as_json)
 
 
@@ -81,5 +83,5 @@ def trapping_sets(
     code: codes.Code, decoding: dict[str, Any], plot: str | None, as_json: bool, **options: Any
 ) -> None:
     """The sets that failed frames of CODE are caught in: a wrong bits, b broken checks."""
-    sets = codes.trapping_sets(code, **options, **decoding)
+    sets = codes.analysis.trapping_sets(code, **options, **decoding)
     _report(sets, f"{code.name}: {sum(own.frames for own in sets):,} failed frames", plot, as_json)

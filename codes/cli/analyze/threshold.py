@@ -45,9 +45,9 @@ def threshold(
     if sum(own is not None for own in degrees.values()) != (2 if code is None else 0):
         raise fg.InputError("give either a code, or both --variable-degrees and --check-degrees")
     if code is None:
-        ensemble = codes.Ensemble(**degrees)
+        ensemble = codes.analysis.Ensemble(**degrees)
     else:
-        ensemble = codes.Ensemble.of(codes.load(code, transpose=transpose))
+        ensemble = codes.analysis.Ensemble.of(codes.load(code, transpose=transpose))
     name, value = channel.strip().lower(), ensemble.threshold(channel)
     ebn0 = ensemble.ebn0(value) if name == "awgn" and ensemble.rate > 0 else None
     if plot:

@@ -60,13 +60,15 @@ def tree_words(own):
 
 
 def small_tree(matrix, schedule="flooding"):
-    trees = (codes.Pseudocode(matrix, 0, iterations, schedule) for iterations in (3, 2, 1, 0))
+    trees = (
+        codes.analysis.Pseudocode(matrix, 0, iterations, schedule) for iterations in (3, 2, 1, 0)
+    )
     return next(own for own in trees if own.n <= 13)
 
 
 @pytest.mark.parametrize("name", MATRICES)
 def test_table_iii(name):
-    tree = codes.Pseudocode(code_of(name), root=range(8), iterations=4).tree
+    tree = codes.analysis.Pseudocode(code_of(name), root=range(8), iterations=4).tree
     assert [bits.tolist() for bits, _ in tree.by_iteration()][1:] == TABLE_III[name]
 
 
@@ -75,11 +77,11 @@ def test_table_iii(name):
     [("A", 1, 27.89), ("1", 1, 27.89), ("2", 1, 34.42), ("5", 1, 20.70), ("1", 2, 14.82)],
 )
 def test_skew_angles(name, iterations, degrees):
-    assert round(codes.Pseudocode(code_of(name), 0, iterations).skew_degrees, 2) == degrees
+    assert round(codes.analysis.Pseudocode(code_of(name), 0, iterations).skew_degrees, 2) == degrees
 
 
 def test_pseudosignals():
-    one, a = (codes.Pseudocode(code_of(name), 0, 2) for name in "1A")
+    one, a = (codes.analysis.Pseudocode(code_of(name), 0, 2) for name in "1A")
     assert one.pseudosignal().tolist() == [7, 4, 4, 6, 3, 6, 4, 6]
     assert a.pseudosignal([1, 1, 1, 0, 1, 0, 0, 0]).tolist() == [-7, -8, -8, 8, -3, 3, 3, 6]
     with pytest.raises(fg.InputError, match="one codeword"):
@@ -109,7 +111,7 @@ def test_the_trees_words_are_those_of_brute_force(matrix, schedule):
 
 
 def test_the_trivial_code_has_spurious_words_that_oppose_its_only_codeword():
-    own = codes.Pseudocode([[1, 1, 0], [1, 1, 1], [0, 1, 1]], root=1, iterations=1)
+    own = codes.analysis.Pseudocode([[1, 1, 0], [1, 1, 1], [0, 1, 1]], root=1, iterations=1)
     words = own.words()
     assert (own.code.k, own.sizes()) == (0, [(1, 0, 1), (5, 3, 2)])
     pairs = sorted(zip(words.correlations().round(4), words.spurious, strict=True))
@@ -117,7 +119,7 @@ def test_the_trivial_code_has_spurious_words_that_oppose_its_only_codeword():
 
 
 def test_the_best_word_of_the_tree_is_min_sums_decision():
-    own = codes.Pseudocode("hamming:7,4", 4, 2)
+    own = codes.analysis.Pseudocode("hamming:7,4", 4, 2)
     words, llrs = own.words(), np.random.default_rng(0).normal(size=(50, 7))
     best = words.bits[(llrs @ words.signals.T).argmax(axis=1), own.tree.root.index]
     decoded = codes.decode("hamming:7,4", llrs, rule="min-sum", iterations=2, stop="none")
@@ -138,8 +140,8 @@ def test_deviations_are_the_minimal_words_with_a_one_at_the_root(matrix, sent):
 
 def test_deviations_of_a_regular_code_have_a_closed_form():
     weight, count = 1 + 3 * (2**6 - 1), 4 ** (3 * (2**6 - 1))
-    assert codes.Pseudocode("tanner:155,64", 0, 6).deviations.weights == {weight: count}
-    bound = codes.Pseudocode("tanner:155,64", 0, 1).deviations.bound([-10, 6])
+    assert codes.analysis.Pseudocode("tanner:155,64", 0, 6).deviations.weights == {weight: count}
+    bound = codes.analysis.Pseudocode("tanner:155,64", 0, 1).deviations.bound([-10, 6])
     assert bound == pytest.approx([1, 64 * norm.sf(np.sqrt(2 * 64 / 155 * 10**0.6 * 4))])
 
 
@@ -147,16 +149,16 @@ def test_the_bound_holds_for_min_sum():
     code = codes.load("hamming:7,4")
     llrs = codes.transmit(code, np.zeros((200_000, 7)), 6, rng=0)
     rate = codes.decode(code, llrs, rule="min-sum", iterations=2, stop="none").bits[:, 4].mean()
-    assert 0 < rate < codes.Pseudocode(code, 4, 2).deviations.bound(6) < 100 * rate
+    assert 0 < rate < codes.analysis.Pseudocode(code, 4, 2).deviations.bound(6) < 100 * rate
 
 
 def test_limits():
     with pytest.raises(fg.LimitError, match="fewer iterations"):
-        codes.Pseudocode("tanner:155,64", 0, 30).words()
+        codes.analysis.Pseudocode("tanner:155,64", 0, 30).words()
     with pytest.raises(fg.LimitError, match="fewer iterations"):
-        _ = codes.Pseudocode(code_of("A"), 0, 5).deviations.pseudoweights
+        _ = codes.analysis.Pseudocode(code_of("A"), 0, 5).deviations.pseudoweights
     with pytest.raises(fg.InputError, match="one root"):
-        _ = codes.Pseudocode(code_of("A"), [0, 1]).deviations
+        _ = codes.analysis.Pseudocode(code_of("A"), [0, 1]).deviations
 
 
 def test_the_example(examples, tmp_path, capsys):

@@ -10,7 +10,7 @@ import fgraph as fg
 
 
 def test_the_repetition_code_meets_its_closed_form(tmp_path):
-    comparison = codes.compare_rules(
+    comparison = codes.analysis.compare_rules(
         [[1, 1]], ["sum-product", "min-sum:0.5"], 0.01, start=6, frame_errors=500, workers=1
     )
     exact, halved = comparison.results

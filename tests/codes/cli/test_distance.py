@@ -37,7 +37,7 @@ def test_bounds_join_the_results_on_one_plot(command, tmp_path):
 
 def test_zigzag(command):
     best = command.json("analyze", "zigzag", 6, 4, 3)["designs"][0]
-    assert codes.weight_enumerator(best["code"])[best["least_weight"]] == best["words"]
+    assert codes.analysis.weight_enumerator(best["code"])[best["least_weight"]] == best["words"]
     assert "from 1 up" in command.error("analyze", "zigzag", 0, 4, 3)
 
 

@@ -35,7 +35,7 @@ def test_a_whole_solution_is_the_likeliest_codeword(scale):
     assert 0 < (~whole).sum() < whole.sum()
     np.testing.assert_array_equal(decoded.bits[whole], words[(llrs @ words.T).argmin(1)][whole])
     assert decoded.valid[whole].all()
-    assert codes.is_pseudocodeword(code, (1 - decoded.llr) / 2).all()
+    assert codes.analysis.is_pseudocodeword(code, (1 - decoded.llr) / 2).all()
 
 
 def test_infinite_llrs_and_a_contradiction():

@@ -92,4 +92,4 @@ def test_refusals():
     with pytest.raises(fg.InputError, match="lacks 2"):
         codes.TurboCode([0, 1, 1])
     with pytest.raises(fg.InputError, match="above 0"):
-        fg.load_rule("max-log:0")
+        fg.plugin.load_rule("max-log:0")

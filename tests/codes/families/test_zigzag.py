@@ -51,8 +51,8 @@ def test_the_search_reaches_the_best_sum_distance():
 
 
 def test_designs_are_ranked_by_their_true_distance():
-    designs = codes.search_zigzag(6, 4, 3)
-    spectra = [codes.weight_enumerator(design.code.name) for design in designs]
+    designs = codes.analysis.search_zigzag(6, 4, 3)
+    spectra = [codes.analysis.weight_enumerator(design.code.name) for design in designs]
     least = [next((w, -count) for w, count in enumerate(own) if w and count) for own in spectra]
     assert least == sorted(least, reverse=True)
     assert [design.distance.upper for design in designs] == [weight for weight, _ in least]

@@ -32,7 +32,7 @@ def test_product_code_is_the_kronecker_product():
     generator = np.kron(columns.encode(np.eye(2)), rows.encode(np.eye(4)))
     assert (code.n, code.k) == (21, 8)
     assert not code.syndrome(generator).any()
-    assert all_words(code).sum(axis=1)[1:].min() == codes.expansion(code).distance == 6
+    assert all_words(code).sum(axis=1)[1:].min() == codes.analysis.expansion(code).distance == 6
 
 
 def test_names():
@@ -46,7 +46,7 @@ def test_networkx_graphs():
     # Single parity checks give the cycle code: k is edges - vertices + 1, and d is the girth.
     code = codes.TannerCode(nx.heawood_graph(), [[1, 1, 1]])
     assert (code.n, code.k, all_words(code).sum(axis=1)[1:].min()) == (21, 8, 6)
-    assert codes.expansion(code).eigenvalue == pytest.approx(math.sqrt(2))
+    assert codes.analysis.expansion(code).eigenvalue == pytest.approx(math.sqrt(2))
     code = codes.TannerCode(nx.complete_bipartite_graph(3, 7), "hamming:7,4", [[1, 1, 1]])
     assert code.digest == codes.product_code("hamming:7,4", [[1, 1, 1]]).digest
 
@@ -74,15 +74,17 @@ def test_random_graphs_are_regular_and_their_eigenvalue_is_that_of_networkx(degr
     matrix = code.biadjacency.toarray()
     assert {*matrix.sum(axis=0), *matrix.sum(axis=1)} == {degree}
     spectrum = nx.adjacency_spectrum(nx.bipartite.from_biadjacency_matrix(code.biadjacency))
-    assert codes.expansion(code).eigenvalue == pytest.approx(np.sort(spectrum.real)[-2], abs=1e-6)
+    assert codes.analysis.expansion(code).eigenvalue == pytest.approx(
+        np.sort(spectrum.real)[-2], abs=1e-6
+    )
 
 
 def test_eigenvalue_of_large_graphs():
     plane = codes.TannerCode(projective_plane(29), [[1] * 30])
-    assert codes.expansion(plane).eigenvalue == pytest.approx(math.sqrt(29))
+    assert codes.analysis.expansion(plane).eigenvalue == pytest.approx(math.sqrt(29))
     code = codes.expander_code(700, "hamming:7,4")
     values = np.linalg.svd(code.biadjacency.toarray().astype(float), compute_uv=False)
-    assert codes.expansion(code).eigenvalue == pytest.approx(values[1])
+    assert codes.analysis.expansion(code).eigenvalue == pytest.approx(values[1])
 
 
 @given(
@@ -90,7 +92,7 @@ def test_eigenvalue_of_large_graphs():
 )
 def test_rate_and_distance_bounds_hold(component, vertices, seed):
     code = codes.expander_code(vertices, component, seed=seed)
-    bounds = codes.expansion(code)
+    bounds = codes.analysis.expansion(code)
     assert code.rate >= bounds.rate - 1e-12
     assert (
         all_words(code).sum(axis=1)[1:].min(initial=code.n) >= bounds.distance > 2 * bounds.radius
@@ -100,7 +102,7 @@ def test_rate_and_distance_bounds_hold(component, vertices, seed):
 def test_bounds_are_at_least_those_of_the_paper():
     # With d ≥ 3λ, Zémor's theorem corrects fewer than N (δ/2)(δ/2 - λ/Δ) errors.
     code = codes.TannerCode(projective_plane(13), repetition(14))
-    bounds = codes.expansion(code)
+    bounds = codes.analysis.expansion(code)
     assert bounds.radius >= code.n * 0.5 * (0.5 - math.sqrt(13) / 14) > 7**2
     assert (bounds.distance, code.k) == (code.n, 1)
 
@@ -129,7 +131,7 @@ def decode_errors(code, patterns, decoder="zemor", **options):
 
 def test_every_pattern_within_the_radius_of_a_product_code(engine):
     code = codes.product_code("hamming:7,4")
-    assert codes.expansion(code).radius == 3
+    assert codes.analysis.expansion(code).radius == 3
     patterns = [p for weight in range(4) for p in itertools.combinations(range(49), weight)]
     assert decode_errors(code, patterns, engine=engine).all()
     assert not decode_errors(code, [[0, 1, 7, 8]], engine=engine).any()
@@ -145,7 +147,7 @@ def test_every_pattern_within_the_radius_of_a_product_code(engine):
 )
 def test_random_and_concentrated_patterns_at_the_radius(make, least):
     code, rng = make(), np.random.default_rng(1)
-    bounds, failing = codes.expansion(code), (code.components[0].distance + 1) // 2
+    bounds, failing = codes.analysis.expansion(code), (code.components[0].distance + 1) // 2
     assert bounds.radius >= least
     patterns = [rng.choice(code.n, bounds.radius, replace=False) for _ in range(200)]
     for per_vertex in failing, failing + 1, code.vertex_bits[0].shape[1]:

@@ -164,7 +164,7 @@ def test_an_edited_rule_never_meets_a_cached_kernel(tmp_path):
 def test_a_rule_whose_file_has_changed_since_import_runs_as_imported(tmp_path):
     path = tmp_path / "mine.py"
     path.write_text(SOURCE.format(scale=2, edge=0))
-    rule = fg.load_rule(f"{path}:swap")
+    rule = fg.plugin.load_rule(f"{path}:swap")
     path.write_text(SOURCE.format(scale=2, edge=2.5))
     with pytest.warns(fg.Notice, match="changed"):
         assert beliefs([[1, 1]], [[1, 3]], rule=rule, engine="compiled", **OPTIONS).tolist() == [
@@ -183,7 +183,7 @@ def test_a_rule_whose_file_has_changed_since_import_runs_as_imported(tmp_path):
 def test_a_bad_rule_file_is_explained(tmp_path, text, name, message):
     (tmp_path / "mine.py").write_text(text)
     with pytest.raises(fg.InputError, match=message):
-        fg.load_rule(f"{tmp_path / 'mine.py'}:{name}")
+        fg.plugin.load_rule(f"{tmp_path / 'mine.py'}:{name}")
 
 
 def test_the_example_rule_equals_the_one_that_it_imitates(examples):

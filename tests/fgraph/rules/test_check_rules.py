@@ -49,7 +49,7 @@ def beliefs(rule, frames, engine, precision="float64"):
 @pytest.mark.parametrize("name", EXACT)
 @given(llr_lists)
 def test_exact_rules_equal_the_sum_over_codewords(name, llrs):
-    assert fg.load_rule(name)(llrs) == pytest.approx(by_enumeration(llrs), abs=1e-10)
+    assert fg.plugin.load_rule(name)(llrs) == pytest.approx(by_enumeration(llrs), abs=1e-10)
 
 
 @pytest.mark.parametrize("name", EXACT)
@@ -81,7 +81,7 @@ def test_every_rule_on_zeros_certainties_and_ties(name, engine):
     np.testing.assert_allclose(result[2], known[2], atol=1e-6)
     assert result[3, 0] < 0
     np.testing.assert_allclose(result[3, 1:], known[3][1:], atol=1e-6)
-    smaller = np.subtract([0.7, -1.9, 3.2], fg.load_rule(name)([0.7, -1.9, 3.2]))
+    smaller = np.subtract([0.7, -1.9, 3.2], fg.plugin.load_rule(name)([0.7, -1.9, 3.2]))
     np.testing.assert_allclose(result[4, [1, 2, 4]], smaller, atol=1e-5)
     finite = np.isfinite(frames).all(axis=1)
     assert np.isfinite(result[5:][finite]).all()
@@ -89,7 +89,7 @@ def test_every_rule_on_zeros_certainties_and_ties(name, engine):
 
 @pytest.mark.parametrize("name", EXACT + APPROXIMATE)
 def test_checks_on_one_and_two_bits(name):
-    rule = fg.load_rule(name)
+    rule = fg.plugin.load_rule(name)
     assert beliefs(rule, [[-3.0]], "plain")[0, 0] == INF
     assert rule([1.0, -3.0]) == pytest.approx([-1, 1] if "gallager" in name else [-3, 1])
 
@@ -97,7 +97,7 @@ def test_checks_on_one_and_two_bits(name):
 @pytest.mark.parametrize("name", EXACT + APPROXIMATE)
 def test_compiled_float32_follows_the_plain_rule(name):
     frames = np.random.default_rng(1).normal(0, 3, (40, 5)).astype(np.float32)
-    expected = [np.add(row, fg.load_rule(name)(row)) for row in frames.tolist()]
+    expected = [np.add(row, fg.plugin.load_rule(name)(row)) for row in frames.tolist()]
     np.testing.assert_allclose(beliefs(name, frames, "compiled", "float32"), expected, atol=2e-5)
 
 
@@ -116,7 +116,7 @@ def test_ordered_is_sum_product_on_hardened_inputs(llrs, z):
 
 @given(llr_lists)
 def test_ordered_2_differs_from_min_sum_only_at_the_reliable_bits(llrs):
-    ours, minimum = (np.array(fg.load_rule(name)(llrs)) for name in ("ordered:2", "min-sum"))
+    ours, minimum = (np.array(fg.plugin.load_rule(name)(llrs)) for name in ("ordered:2", "min-sum"))
     order = np.argsort(np.abs(llrs))
     assert (ours[order[:2]] == minimum[order[:2]]).all()
     both = box(np.abs(llrs)[order[:2]])
@@ -163,7 +163,7 @@ def test_corrected_follows_equation_16(u, v):
     down = abs(u + v) > 2 * abs(u - v) and abs(u - v) < 1.5
     up = abs(u - v) > 2 * abs(u + v) and abs(u + v) < 1.5
     expected = np.sign(u * v) * min(abs(u), abs(v)) + 0.75 * (up - down)
-    assert fg.load_rule("corrected:0.75,1.5")([u, v, 1.0])[2] == expected
+    assert fg.plugin.load_rule("corrected:0.75,1.5")([u, v, 1.0])[2] == expected
 
 
 def test_a_users_core_and_shape():
@@ -189,4 +189,4 @@ def test_a_users_core_and_shape():
 )
 def test_bad_parameters_are_named(name, cause):
     with pytest.raises((fg.InputError, fg.LimitError), match=cause):
-        fg.load_rule(name)
+        fg.plugin.load_rule(name)

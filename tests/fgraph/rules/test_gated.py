@@ -27,12 +27,15 @@ def test_equals_the_plain_check_on_the_edges_that_are_on(rule, engine):
     beliefs, _ = run(llrs, MASKS, rule=fg.gated(rule), engine=engine)
     for own, mask, belief in zip(llrs, MASKS > 0, beliefs, strict=True):
         expected = own.copy()
-        expected[mask] += fg.load_rule(rule)(own[mask].tolist())
+        expected[mask] += fg.plugin.load_rule(rule)(own[mask].tolist())
         assert belief == pytest.approx(expected, abs=1e-3)
 
 
 def test_a_rule_that_treats_degree_2_apart_sees_the_full_degree(engine):
-    llrs, rule = np.random.default_rng(0).normal(1, 2, MASKS.shape), fg.load_rule("lookup-sum:16")
+    llrs, rule = (
+        np.random.default_rng(0).normal(1, 2, MASKS.shape),
+        fg.plugin.load_rule("lookup-sum:16"),
+    )
     beliefs, _ = run(llrs, MASKS, rule=fg.gated(rule), engine=engine)
     sent = [rule(own) for own in np.where(MASKS, llrs, 2.0**99).tolist()]
     assert beliefs == pytest.approx(llrs + np.where(MASKS, sent, 0), abs=1e-3)

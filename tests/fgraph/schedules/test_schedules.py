@@ -51,11 +51,11 @@ def test_a_forest_gets_two_sweeps_that_send_each_message_once():
     graph = fg.Graph()
     x = graph.variables("x", 9)
     graph.add(fg.Equality(), x[[0, 1, 1, 5, 6]], x[[1, 2, 3, 6, 7]])
-    table = fg.timetable(graph)
+    table = fg.plugin.timetable(graph)
     assert table.exact
     assert sorted(table.sweeps[0].edges) == list(range(10))
     graph.add(fg.Equality(), x[5], x[7])
-    assert not fg.timetable(graph).exact
+    assert not fg.plugin.timetable(graph).exact
 
 
 def test_an_inner_schedule_needs_a_count():
