@@ -17,13 +17,20 @@ from fgraph.rules.cores import LookupTables, checked_entries, on_tree
 from fgraph.rules.names import named
 
 # For some numbers of entries: x_max, the gains of f+ and of f-, and the end of f-, as
-# `codes.analysis.fit_lookup_tables` finds them. Fine tables need no fit, and other sizes
-interpolate. _Fits = dict[int, tuple[float, float, float, float]] _FINE: _Fits = {256: (8.0, 1.0,
-1.0, 4.0)} #: On regular:504,3,6 at 2.5 dB, with 500 frames. _LIGHT: _Fits = {1: (1.317, 1.367, 1.0,
-0.1), 4: (2.451, 1.049, 1.0, 0.274), **_FINE} #: On dsc:273 at 3 dB, with 2,000 frames for one entry
-and 1,000 for more. _HEAVY: _Fits = { 1: (1.317, 1.358, 0.2, 0.2), 4: (2.791, 1.298, 0.447, 0.873),
-16: (4.974, 1.242, 0.63, 1.2), **_FINE, } #: The mean degree of the bits from which the heavy fit
-serves. _HEAVY_DEGREE = 8
+# `codes.analysis.fit_lookup_tables` finds them. Fine tables need no fit; others interpolate.
+_Fits = dict[int, tuple[float, float, float, float]]
+_FINE: _Fits = {256: (8.0, 1.0, 1.0, 4.0)}
+#: On regular:504,3,6 at 2.5 dB, with 500 frames.
+_LIGHT: _Fits = {1: (1.317, 1.367, 1.0, 0.1), 4: (2.451, 1.049, 1.0, 0.274), **_FINE}
+#: On dsc:273 at 3 dB, with 2,000 frames for one entry and 1,000 for more.
+_HEAVY: _Fits = {
+    1: (1.317, 1.358, 0.2, 0.2),
+    4: (2.791, 1.298, 0.447, 0.873),
+    16: (4.974, 1.242, 0.63, 1.2),
+    **_FINE,
+}
+#: The mean degree of the bits from which the heavy fit serves.
+_HEAVY_DEGREE = 8
 
 
 def _fitted(fits: _Fits, entries: int) -> LookupTables:
