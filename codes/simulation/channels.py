@@ -82,7 +82,7 @@ def transmit(
     *,
     channel: str = "awgn",
     probability: float | None = None,
-    rng: np.random.Generator | int | None = None,
+    seed: np.random.Generator | int | None = None,
 ) -> NDArray[np.float32]:
     """Send codewords through a channel, and return n LLRs for each; a punctured bit gets 0.
 
@@ -101,5 +101,5 @@ def transmit(
     bits = bit_frames("bits", codewords, code.n)
     if not np.array_equal(code.transmitted, np.arange(code.n)):
         bits = bits.take(code.transmitted, axis=1)
-    llrs = code.depuncture(kind.llrs(bits, float(probability or 0), np.random.default_rng(rng)))
+    llrs = code.depuncture(kind.llrs(bits, float(probability or 0), np.random.default_rng(seed)))
     return llrs if np.ndim(codewords) == 2 else llrs.reshape(-1)

@@ -68,7 +68,7 @@ class ShiftedTransmission(Transmission):
         mean, signs = 4 * code.rate * 10 ** (value / 10), 1 - 2 * sent.astype(np.float32)
         pushed = self._sets[rng.integers(len(self._sizes), size=frames)].toarray()
         pushed[rng.random(frames) < _PLAIN_SHARE] = 0
-        llrs = transmit(code, sent, value, rng=rng) - (shift * mean * pushed * signs).astype(
+        llrs = transmit(code, sent, value, seed=rng) - (shift * mean * pushed * signs).astype(
             np.float32
         )
         decoded = self.decoder(llrs)

@@ -41,7 +41,7 @@ def race(jobs, rounds=7):
 
 
 def noisy_zeros(code, ebn0, frames):
-    return codes.transmit(code, np.zeros((frames, code.n), np.uint8), ebn0, rng=1)
+    return codes.transmit(code, np.zeros((frames, code.n), np.uint8), ebn0, seed=1)
 
 
 def ours(code, llrs, rule=MIN_SUM, iterations=10, stop="none", workers=1, **options):

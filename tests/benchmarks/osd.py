@@ -46,7 +46,7 @@ def against_sionna(python):
     import codes
 
     code, rng = codes.load("bch:128,64"), np.random.default_rng(0)
-    llrs = codes.transmit(code, code.encode(rng.integers(2, size=(4096, code.k))), 2.0, rng=rng)
+    llrs = codes.transmit(code, code.encode(rng.integers(2, size=(4096, code.k))), 2.0, seed=rng)
     decode = codes.decoder(code, "osd:2", workers=1)
     ours, cost = timed(lambda: decode(llrs), len(llrs))
     print(f"osd:2, extended BCH (128,64), 2 dB: {cost:.1f} µs a frame")
