@@ -108,6 +108,6 @@ class Transmission:
         sent = self.codewords(rng, frames)
         ebn0, probability = (value, None) if self.axis == "ebn0_db" else (None, value)
         llrs = transmit(
-            self.code, sent, ebn0, channel=self.channel, probability=probability, rng=rng
+            self.code, sent, ebn0, channel=self.channel, probability=probability, seed=rng
         )
         return Counts.of(self.code, sent, self.decoder(llrs), llrs)
