@@ -69,7 +69,7 @@ def tree(
         if llrs is not None:
             observed = _received(code, llrs, frame)
         elif ebn0 is not None:
-            observed = codes.transmit(code, np.zeros(code.n), ebn0, rng=generator(seed))
+            observed = codes.transmit(code, np.zeros(code.n), ebn0, seed=generator(seed))
         if all(isinstance(group.node, fg.Parity) for group in graph.structure.groups):
             dimensions = [k for _, _, k in sizes_of(unrolled)]
     show(unrolled, dimensions, observed, **options)
