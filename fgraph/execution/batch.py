@@ -1,5 +1,6 @@
 """The arrays that go into a plan and come out of it."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -32,8 +33,9 @@ def _frames_of(name: str, data: Any, shape: tuple[int, ...], dtype: Any) -> NDAr
         array = np.asarray(data)
         if array.dtype.kind not in "biufO" + "c" * (np.dtype(dtype).kind == "c"):
             raise TypeError
-        with np.errstate(over="ignore"):
-            array = np.asarray(array, dtype, order="C")
+        if array.dtype != dtype or not array.flags.c_contiguous:
+            with np.errstate(over="ignore"):
+                array = np.asarray(array, dtype, order="C")
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a rectangular array of real numbers") from None
     if array.shape[1:] != shape or array.ndim == 0:
@@ -94,7 +96,7 @@ def gather_inputs(
         counts = ", ".join(f"{name} has {len(array)}" for name, array in arrays.items())
         raise InputError(f"the inputs differ in their number of frames: {counts}")
     return {
-        name: array.reshape(len(array), int(np.prod(array.shape[1:]))).view(dtype)
+        name: array.reshape(len(array), math.prod(array.shape[1:])).view(dtype)
         for name, array in arrays.items()
     }
 
@@ -127,14 +129,25 @@ class Batch:
     counts: Mapping[str, NDArray[np.int64]]
     engine: str
     _graph: Graph = field(repr=False)
-    _outputs: Sequence[tuple[Array, NDArray[Any]]] = field(repr=False)
+    _outputs: Sequence[Array] = field(repr=False)
+    _arrays: Mapping[str, Sequence[NDArray[Any]]] = field(repr=False)
 
     def __getitem__(self, variables: Any) -> NDArray[Any]:
+        return self._read("beliefs", variables)
+
+    def decisions(self, variables: Any) -> NDArray[np.uint8]:
+        """Return the likelier value of each bit, frames first; a tie is 0."""
+        return self._read("decisions", variables)
+
+    def _read(self, what: str, variables: Any) -> NDArray[Any]:
+        if len(self._arrays[what]) < len(self._outputs):
+            raise InputError(f'the {what} were not kept; run with read="{what}" or read="both"')
+        outputs = list(zip(self._outputs, self._arrays[what], strict=True))
         wanted = self._graph.variable_indices(variables)
-        for own, array in self._outputs:
+        for own, array in outputs:
             if own.holds(wanted):
                 return array.reshape(len(array), *own.shape)
-        for own, array in self._outputs:
+        for own, array in outputs:
             places = np.full(self._graph.structure.variable_count, -1)
             places[own.variables.ravel()] = np.arange(own.variables.size)
             if (places[wanted] >= 0).all():

@@ -48,6 +48,12 @@ class PlainMachine:
         """Return a port's numbers, with a row for each frame."""
         return self.convert(port, "leave", self.cells[port.cells].T)
 
+    def decide(self, port: Port) -> NDArray[np.bool_]:
+        """Return the bits that a port's numbers favour, with a row for each frame."""
+        domain: Any = port.domain
+        with computing(self.program.dtype):
+            return np.asarray(domain.decision(self.cells[port.cells].T) < 0, bool)
+
     def convert(self, port: Port, method: str, array: NDArray[Any]) -> NDArray[Any]:
         """Apply the domain's `enter` or `leave` to numbers."""
         if port.domain is None or self.program.dtype == object:
@@ -181,8 +187,10 @@ def run(program: Program, inputs: Sequence[NDArray[Any]], stop: Stop, outcome: O
             if not done.any():
                 continue
             machine.execute(program.finish)
-            for port, array in zip(program.outputs, outcome.outputs, strict=True):
+            for port, array in zip(program.outputs, outcome.outputs, strict=False):
                 array[frames[done]] = machine.read(port)[done]
+            for port, array in zip(program.outputs, outcome.decisions, strict=False):
+                array[frames[done]] = machine.decide(port)[done]
             outcome.iterations[frames[done]] = number
             outcome.tallies[frames[done]] = machine.tallies.T[done]
             frames = frames[~done]

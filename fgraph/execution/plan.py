@@ -12,6 +12,7 @@ import numpy as np
 
 from fgraph.arithmetic.context import computing
 from fgraph.arithmetic.values import NotVectorizableError
+from fgraph.domains.base import DiscreteDomain
 from fgraph.domains.llr import LLR
 from fgraph.errors import InputError, Notice, unknown_name
 from fgraph.execution import plain
@@ -193,27 +194,40 @@ class Plan:
                 warnings.warn(f"{error}; it runs plainly, which is slower", Notice, stacklevel=3)
             return self._compiled
 
-    def run(self, data: Any, *, workers: int | None = None) -> Batch:
+    def run(self, data: Any, *, read: str = "beliefs", workers: int | None = None) -> Batch:
         """Run a batch of frames, each until it stops.
 
         Args:
             data: A mapping from each input, and from the name of each `PerFrame` parameter, to
                 its array, frames first. For a plan with one input, the array will do. Evidence
                 is in the variables' domain.
+            read: What to keep of the outputs: their "beliefs", their "decisions", or "both".
+                Decisions are for bits in a domain of single numbers, such as `LLR`.
             workers: The most threads to use; by default one for each core.
         """
         program = self._program
-        if workers is not None and workers < 1:
-            raise InputError(f"workers must be at least 1, not {workers}")
+        read = _one_of("read", read, ("beliefs", "decisions", "both"))
+        if workers is not None and not (isinstance(workers, int | np.integer) and workers >= 1):
+            raise InputError(f"workers must be a whole number from 1 up, not {workers!r}")
+        for domain in (own.kind.domain for own in self._outputs if read != "beliefs"):
+            if not (isinstance(domain, DiscreteDomain) and domain.scalar):
+                raise InputError(
+                    "decisions are read from bits in a domain of single numbers, such as LLR; "
+                    f"in {type(domain).__name__}, read the beliefs"
+                )
         arrays = gather_inputs(self.graph, self._inputs, data, program.outer_dtype)
         inputs = list(arrays.values())
         frames = len(inputs[0]) if inputs else 1
+        compiled = self._machine_code(frames)
+        shapes = [(frames, len(port.cells)) for port in program.outputs]
+        # The plain machine looks for a NaN in the beliefs, so it always keeps them.
+        believed = read != "decisions" or compiled is None
         outcome = Outcome(
-            [np.empty((frames, len(port.cells)), program.outer_dtype) for port in program.outputs],
+            [np.empty(shape, program.outer_dtype) for shape in shapes if believed],
+            [np.empty(shape, np.uint8) for shape in shapes if read != "beliefs"],
             np.zeros(frames, np.int32),
             np.zeros((frames, TALLIES), np.float32),
         )
-        compiled = self._machine_code(frames)
         if compiled is None:
             refuse_nan(arrays)
             plain.run(program, inputs, self._stop, outcome)
@@ -221,6 +235,8 @@ class Plan:
             inputs, self._stop, outcome, workers or available_cores()
         ):
             refuse_nan(arrays)
+            if not believed:
+                self.run(data, workers=workers)  # to say where the NaN is
             rules = ", ".join(dict.fromkeys(a.rule.name for a in self._assignment.factors))
             for array in outcome.outputs:
                 refuse_nan({f"the result of the rule {rules}": array})
@@ -236,7 +252,8 @@ class Plan:
             },
             "plain" if compiled is None else "compiled",
             self.graph,
-            list(zip(self._outputs, outcome.outputs, strict=True)),
+            self._outputs,
+            {"beliefs": outcome.outputs * (read != "decisions"), "decisions": outcome.decisions},
         )
 
     def start(self, data: Any = None) -> State:

@@ -144,8 +144,12 @@ class Stop:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The arrays that a machine fills, with a row for each frame."""
+    """The arrays that a machine fills, with a row for each frame.
+
+    `outputs` and `decisions` each have an array for every output of the program, or none.
+    """
 
     outputs: list[NDArray[Any]]
+    decisions: list[NDArray[np.uint8]]
     iterations: NDArray[np.int32]
     tallies: NDArray[np.float32]

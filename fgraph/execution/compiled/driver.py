@@ -2,11 +2,12 @@
 
 A routine is an array of calls (function, rows, count), and a port is (function, addresses,
 count, array). `memory` holds the addresses of the cells, the parameters and the tallies.
+
+The caller brings all scratch arrays: numba takes seconds to compile code that allocates.
 """
 
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
@@ -23,7 +24,16 @@ def _call_address(_: Any, function: Any, a: Any, b: Any, c: Any, d: Any, e: Any)
     return types.int64(*[types.int64] * 6), generate
 
 
+def _add_atomically(_: Any, address: Any, amount: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = builder.inttoptr(values[0], ir.IntType(64).as_pointer())
+        return builder.atomic_rmw("add", pointer, values[1], "monotonic")
+
+    return types.int64(types.int64, types.int64), generate
+
+
 _call: Any = intrinsic(_call_address)
+_take: Any = intrinsic(_add_atomically)
 
 
 @jit
@@ -51,17 +61,16 @@ def _move(ports: Any, moves: Any, memory: Any) -> int:
 
 
 @jit
-def take_turns(calls: Any, turns: Any, neighbours: Any, memory: Any, tallies: Any) -> None:
+def take_turns(
+    calls: Any, turns: Any, neighbours: Any, tree: Any, memory: Any, tallies: Any
+) -> None:
     """Run one iteration of a residual schedule, on one lane.
 
     Row f of `turns` has the first call that proposes factor f's messages, the first that commits
-    them, and the first of its neighbours. The residuals are the leaves of a tree of maxima.
+    them, and the first of its neighbours. The residuals are the leaves of `tree`, which holds
+    maxima and starts as zeros.
     """
-    count, leaves = len(turns) - 1, 1
-    while leaves < count:
-        leaves *= 2
-    tree = np.zeros(2 * leaves, np.float32)
-    best = 0
+    count, leaves, best = len(turns) - 1, len(tree) // 2, 0
     for turn in range(count + 1):
         first, end = (turns[best, 2], turns[best + 1, 2]) if turn else (0, count)
         for place in range(first, end):
@@ -89,26 +98,32 @@ def run(
     bounds: Any,
     turns: Any,
     neighbours: Any,
+    tree: Any,
     inputs: Any,
     outputs: Any,
     memory: Any,
     tallies: Any,
-    frames: tuple[int, int],
+    slots: Any,
+    moves: Any,
+    queue: tuple[int, int],
     stop: tuple[int, bool, bool, float],
     patience: float,
     iterations: Any,
     frame_tallies: Any,
 ) -> int:
-    """Run the frames in a range, and return 1 if a NaN came in or went out.
+    """Run frames until none is left, and return 1 if a NaN came in or went out.
 
-    `bounds` delimits in `calls` the start, the check, the finish and then each iteration. Idle
-    lanes are refilled once they have idled for `patience` iterations in all.
+    `queue` is the address of the count of frames that all threads have taken, and how many to take
+    at a time. `slots` has each lane's frame, or -1, and its age.
+    `bounds` delimits in `calls` the start, the check, the finish, the iteration that follows a
+    refill, and then each iteration. Idle lanes are refilled once they have idled for `patience`
+    iterations in all.
     """
-    taken, end = frames
+    taken = _take(queue[0], queue[1])
+    end = min(taken + queue[1], len(iterations))
     limit, on_parity, on_convergence, tolerance = stop
-    lanes, period = tallies.shape[1], len(bounds) - 4
-    frame, age = np.full(lanes, -1, np.int64), np.zeros(lanes, np.int64)
-    moves = np.zeros(2 + 2 * lanes, np.int64)
+    lanes, period = tallies.shape[1], len(bounds) - 5
+    frame, age = slots
     busy = nan = phase = idled = 0
     while busy or taken < end:
         idled += lanes - busy
@@ -122,6 +137,9 @@ def run(
                     tallies[slot, lane] = 0
                 _add_move(moves, lane, taken)
                 taken += 1
+                if taken == end:
+                    taken = _take(queue[0], queue[1])
+                    end = min(taken + queue[1], len(iterations))
         if moves[0]:
             busy, idled, phase = busy + moves[0], 0, 0
             nan |= _move(inputs, moves, memory)
@@ -129,8 +147,9 @@ def run(
         for lane in range(lanes):
             tallies[CHANGE, lane] = tallies[VIOLATION, lane] = 0
         if len(turns):
-            take_turns(calls, turns, neighbours, memory, tallies)
-        execute(calls, bounds[3 + phase], bounds[4 + phase], memory)
+            take_turns(calls, turns, neighbours, tree, memory, tallies)
+        routine = 3 if moves[0] else 4 + phase
+        execute(calls, bounds[routine], bounds[routine + 1], memory)
         phase = (phase + 1) % period
         checked = on_parity
         if checked:

@@ -39,6 +39,8 @@ class IntegerVectors(Vectors):
     def multiply(self, a: Any, b: Any, known: Range = ANY) -> str:
         a, b = (a, b) if isinstance(a, str) else (b, a)
         small = not isinstance(b, str) and 0 <= b <= 1
+        if small and known[0] >= 0 and b > 0 and self.lanes > 1:
+            return self._scaled_in_pairs(a, round(b * 256))
         wide = f"<{self.lanes} x i{2 * self.width if small else 32}>"
 
         def widen(x: str) -> str:
@@ -60,6 +62,22 @@ class IntegerVectors(Vectors):
             past = self.binary(f"icmp {test}", value, every(limit), wide)
             value = self.let(f"select {self.mask} {past}, {wide} {every(limit)}, {wide} {value}")
         return self.let(f"trunc {wide} {value} to {self.ints}")
+
+    def _scaled_in_pairs(self, x: str, factor: int) -> str:
+        """Return x·factor/256 for x ≥ 0. Even and odd lanes take turns in lanes twice as wide."""
+        width, half = self.width, f"i{2 * self.width}"
+        wide = f"<{self.lanes // 2} x {half}>"
+
+        def apply(name: str, value: str, constant: int) -> str:
+            return self.binary(name, value, f"splat ({half} {constant})", wide)
+
+        pairs = self.let(f"bitcast {self.ints} {x} to {wide}")
+        even, odd = (
+            apply("lshr", apply("add", apply("mul", part, factor), 128), 8)
+            for part in (apply("and", pairs, 2**width - 1), apply("lshr", pairs, width))
+        )
+        joined = self.binary("or", even, apply("shl", odd, width), wide)
+        return self.let(f"bitcast {wide} {joined} to {self.ints}")
 
     def call(self, name: str, *arguments: Any) -> str:
         if name == "fabs":

@@ -1,9 +1,9 @@
 """The compiled machine: a program's kernels as machine code, over SIMD lanes and threads."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -20,12 +20,31 @@ _MEMORY_LIMIT = 2**30
 #: Bytes of cells past which frames in lanes fall out of a core's own cache.
 _CACHE_BYTES = 2**20
 
+#: Bytes of cells up to which a thread's memory is kept for the next call.
+_KEPT_BYTES = 2**24
+
 
 def _aligned_zeros(shape: tuple[int, int], dtype: Any) -> NDArray[Any]:
     size = shape[0] * shape[1] * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     skip = -raw.ctypes.data % 64
     return raw[skip : skip + size].view(dtype).reshape(shape)
+
+
+def _conversion(port: Port, method: str) -> Callable[[Any], Any]:
+    return getattr(port.domain, method, lambda number: number)
+
+
+@dataclass(frozen=True)
+class _Workspace:
+    """What one thread writes to."""
+
+    cells: NDArray[Any]
+    tallies: NDArray[np.float32]
+    memory: NDArray[np.int64]
+    tree: NDArray[np.float32]
+    slots: tuple[NDArray[np.int64], NDArray[np.int64]]
+    moves: NDArray[np.int64]
 
 
 class Compiled:
@@ -36,6 +55,10 @@ class Compiled:
         self.traced = [
             functions.trace_kernel(k, program.dtype, program.tallies) for k in program.kernels
         ]
+        for port in program.inputs:
+            ports.traced(_conversion(port, "enter"), program.dtype)  # it may not be vectorizable
+        for port in program.outputs:
+            ports.traced(_conversion(port, "leave"), program.dtype)
         self._cost = program.cost(program.iterations[0])
         self.width = library.vector_bytes() // program.dtype.itemsize
         self._builds: dict[int, Build] = {}
@@ -73,13 +96,17 @@ class Compiled:
         build = self._for_batch(frames)
         work = frames * self._cost
         workers = max(1, min(workers, frames // build.lanes, 1 + work // 1_000_000))
-        shares = list(pairwise(frames * i // workers for i in range(workers + 1)))
+        arrays = {"enter": inputs, "leave": outcome.outputs, "decision": outcome.decisions}
+        tables = build.ports(arrays, "enter"), build.ports(arrays, "leave", "decision")
+        taken = np.zeros(1, np.int64)
+        queue = taken.ctypes.data, -(-frames // (16 * workers))
         if workers == 1:
-            return build.run(inputs, stop, outcome, shares[0])
-        with ThreadPoolExecutor(workers) as pool:
-            return any(
-                list(pool.map(lambda share: build.run(inputs, stop, outcome, share), shares))
-            )
+            return build.run(tables, queue, stop, outcome)
+        with ThreadPoolExecutor(workers - 1) as pool:
+            others = [
+                pool.submit(build.run, tables, queue, stop, outcome) for _ in range(1, workers)
+            ]
+            return any([build.run(tables, queue, stop, outcome), *(f.result() for f in others)])
 
 
 class Build:
@@ -97,13 +124,16 @@ class Build:
             rows = np.pad(self._table(kernel), [(0, functions.ROWS_AHEAD), (0, 0)])
             self._rows.append(rows.astype(np.uint32, order="C"))
         self._addresses: dict[tuple[int, str], int] = {}
+        self._ports: dict[tuple[str, int], tuple[tuple[int, int, int], Any]] = {}
+        self._spare: list[_Workspace] = []
         forget = program.forgetful and lanes > 1
         opening = Routine.of([program.start] if forget else [program.reset, program.start])
         parts = [
             self.calls(opening, "only" if lanes > 1 else ""),
             self.calls(program.check),
             self.calls(program.finish),
-            *(self.calls(routine, "forget" if forget else "") for routine in program.iterations),
+            self.calls(program.iterations[0], "forget" if forget else ""),
+            *(self.calls(routine, "later" if forget else "") for routine in program.iterations),
         ]
         self.bounds = np.cumsum([0, *map(len, parts)])
         self.turns, self.neighbours = np.zeros((0, 3), np.int64), np.zeros(0, np.int64)
@@ -156,6 +186,9 @@ class Build:
         return np.column_stack([entry[kernels], bases[kernels] + firsts * strides[kernels], counts])
 
     def _function(self, kernel: int, fresh: str) -> int:
+        if fresh == "later":  # no lane is fresh, which repays a second build of a small kernel
+            small = len(self._compiled.traced[kernel].trace.operations) < 400
+            fresh = "" if small else "forget"
         if (kernel, fresh) not in self._addresses:
             compiled, across = self._compiled, kernel in self._runs
             lanes = compiled.width if across else self.lanes
@@ -165,59 +198,68 @@ class Build:
             self._addresses[kernel, fresh] = library.address(text)
         return self._addresses[kernel, fresh]
 
-    def _port(self, port: Port, inward: bool) -> tuple[int, NDArray[np.int32]]:
-        convert = getattr(port.domain, "enter" if inward else "leave", lambda number: number)
-        text = ports.port_function(convert, self.program.dtype, self.lanes, inward=inward)
+    def _port(self, method: str, port: Port) -> tuple[tuple[int, int, int], NDArray[np.uint32]]:
+        """Return the start of a port's row in the driver's table, and the array it points into."""
         cells = port.cells if self._places is None else self._places[port.cells]
-        # The last block is filled up with a spare cell.
-        padded = np.pad(cells, (0, ports.BLOCK), constant_values=self.program.cell_count)
-        return library.address(text), (padded * self.lanes).astype(np.int32)
+        function, dtype = _conversion(port, method), self.program.dtype
+        text = ports.port_function(method, function, dtype, self.lanes, cells)
+        addresses = (cells * self.lanes).astype(np.uint32)
+        return (library.address(text), addresses.ctypes.data, len(addresses)), addresses
 
-    @cached_property
-    def built_ports(self) -> list[list[tuple[int, NDArray[np.int32]]]]:
-        """The function and the addresses of each input, and of each output."""
-        inputs = [self._port(port, inward=True) for port in self.program.inputs]
-        return [inputs, [self._port(port, inward=False) for port in self.program.outputs]]
+    def ports(
+        self, arrays: Mapping[str, Sequence[NDArray[Any]]], *methods: str
+    ) -> NDArray[np.int64]:
+        """Return the driver's table of the ports that apply these methods of their domains."""
+        rows = []
+        for method in methods:
+            own = self.program.inputs if method == "enter" else self.program.outputs
+            for place, array in enumerate(arrays[method]):
+                if array.shape[1]:
+                    if (method, place) not in self._ports:
+                        # Threads may race here; the first to finish has its addresses kept.
+                        self._ports.setdefault((method, place), self._port(method, own[place]))
+                    rows.append((*self._ports[method, place][0], array.ctypes.data))
+        return np.array(rows, np.int64).reshape(-1, 4)
 
-    def memory(self, cells: NDArray[Any], tallies: NDArray[Any]) -> NDArray[np.int64]:
-        """Return the addresses that every kernel is given."""
-        return np.array(
-            [x.ctypes.data for x in (cells, self.program.parameters, tallies)], np.int64
-        )
+    def workspace(self, cells: NDArray[Any], tallies: NDArray[Any]) -> _Workspace:
+        """Return what the driver needs beside these."""
+        memory = [x.ctypes.data for x in (cells, self.program.parameters, tallies)]
+        tree = np.zeros(2 << len(self.turns).bit_length(), np.float32)
+        slots = np.full(self.lanes, -1, np.int64), np.zeros(self.lanes, np.int64)
+        moves = np.zeros(2 + 2 * self.lanes, np.int64)
+        return _Workspace(cells, tallies, np.array(memory, np.int64), tree, slots, moves)
 
     def run(
-        self, inputs: Sequence[NDArray[Any]], stop: Stop, outcome: Outcome, frames: tuple[int, int]
+        self, tables: Sequence[NDArray[Any]], queue: tuple[int, int], stop: Stop, outcome: Outcome
     ) -> bool:
-        """Run a range of frames in this thread."""
-        cells = _aligned_zeros((self.program.cell_count + 1, self.lanes), self.program.dtype)
-        tallies = _aligned_zeros((TALLIES, self.lanes), np.float32)
-        # Threads may race to build these, and the tables hold only pointers into them.
-        built_ports = self.built_ports
-        tables = [
-            np.array(
-                [
-                    (function, addresses.ctypes.data, array.shape[1], array.ctypes.data)
-                    for (function, addresses), array in zip(built, arrays, strict=True)
-                ],
-                np.int64,
-            ).reshape(-1, 4)
-            for built, arrays in zip(built_ports, (inputs, outcome.outputs), strict=True)
-        ]
+        """Run frames from the queue in this thread."""
+        try:
+            own = self._spare.pop()
+        except IndexError:
+            own = self.workspace(
+                _aligned_zeros((self.program.cell_count, self.lanes), self.program.dtype),
+                _aligned_zeros((TALLIES, self.lanes), np.float32),
+            )
         nan = driver.run(
             self.table,
             self.bounds,
             self.turns,
             self.neighbours,
+            own.tree,
             tables[0],
             tables[1],
-            self.memory(cells, tallies),
-            tallies,
-            frames,
+            own.memory,
+            own.tallies,
+            own.slots,
+            own.moves,
+            queue,
             (stop.iterations, stop.parity, stop.converged, stop.tolerance),
             self._patience,
             outcome.iterations,
             outcome.tallies,
         )
+        if own.cells.nbytes <= _KEPT_BYTES:
+            self._spare.append(own)
         return bool(nan)
 
 
@@ -227,21 +269,21 @@ class CompiledMachine(PlainMachine):
     def __init__(self, compiled: Compiled) -> None:
         super().__init__(compiled.program, 1)
         self._build = compiled.build(1)
-        self._memory = self._build.memory(self.cells, self.tallies)
+        self._own = self._build.workspace(self.cells, self.tallies)
         self._calls: dict[int, NDArray[np.int64]] = {}
 
     def execute(self, routine: Routine) -> None:
         if id(routine) not in self._calls:
             self._calls[id(routine)] = self._build.calls(routine)
         calls = self._calls[id(routine)]
-        driver.execute(calls, 0, len(calls), self._memory)
+        driver.execute(calls, 0, len(calls), self._own.memory)
 
     def iterate(self, number: int) -> None:
-        build = self._build
+        build, own = self._build, self._own
         if self.program.greedy is None:
             super().iterate(number)
         else:
             self.tallies[CHANGE] = 0
             driver.take_turns(
-                build.table, build.turns, build.neighbours, self._memory, self.tallies
+                build.table, build.turns, build.neighbours, own.tree, own.memory, self.tallies
             )

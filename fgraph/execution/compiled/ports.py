@@ -1,6 +1,14 @@
-"""The LLVM function of a port: it moves rows of the caller's array into lanes, or out of them."""
+"""The LLVM functions of ports: they move rows of the caller's array into lanes, or out of them.
 
-from collections.abc import Callable
+Each is function(cells, addresses, count, array, moves), and returns 1 if it met a NaN. `moves`
+holds the number of pairs, a bit for each lane among them, then the pairs (lane, frame).
+
+A row is cut into blocks of one vector, and the last block overlaps the one before, so that nothing
+needs a mask. A tile of blocks is staged at a time: each frame's part of it is one stream of memory.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -11,9 +19,122 @@ from fgraph.execution.compiled.functions import item
 from fgraph.execution.compiled.integers import vectors_of
 from fgraph.execution.compiled.translation import Translation
 from fgraph.execution.compiled.vectors import Vectors
+from fgraph.graphs.handles import Indices
 
-#: The most numbers that a port moves for one frame before it turns to the next.
-BLOCK = 16
+Function = Callable[[Any], Any]
+
+#: Half of a core's first cache.
+_STAGE_BYTES = 2**14
+
+
+class _Port:
+    """Writes the loops over tiles, blocks and frames. A block has at most `most` numbers."""
+
+    def __init__(self, dtype: np.dtype[Any], lanes: int, count: int, most: int) -> None:
+        self.size = min(most, 1 << count.bit_length() - 1)
+        self.cell = out = vectors_of(dtype, lanes)
+        self.tile = _STAGE_BYTES // (self.size * max(lanes * dtype.itemsize, 8))
+        out.lines += [
+            "entry:",
+            f"%stage = alloca [{_STAGE_BYTES} x i8], align 64",
+            "%met_nan = alloca i64",
+            "store i64 0, ptr %met_nan",
+            "%pairs = load i64, ptr %moves",
+            f"%last = sub i64 %count, {self.size}",
+        ]
+        word = out.let(f"load i64, ptr {self.at('i64', '%moves', 1)}")
+        word = out.let(f"trunc i64 {word} to i{lanes}") if lanes < 64 else word
+        self.chosen = out.let(f"bitcast i{lanes} {word} to {out.mask}")
+
+    def at(self, kind: str, pointer: str, index: Any) -> str:
+        return self.cell.let(f"getelementptr {kind}, ptr {pointer}, i64 {index}")
+
+    def scalar(self, name: str, a: Any, b: Any) -> str:
+        return self.cell.let(f"{name} i64 {a}, {b}")
+
+    def least(self, a: str, b: str) -> str:
+        return self.cell.let(f"select i1 {self.scalar('icmp slt', a, b)}, i64 {a}, i64 {b}")
+
+    @contextmanager
+    def loop(self, first: Any, end: str, step: int = 1) -> Iterator[str]:
+        """Repeat what is written within, at least once, and yield the counter."""
+        lines, name = self.cell.lines, f"loop{len(self.cell.lines)}"
+        lines += [f"br label %{name}.in", f"{name}.in:", f"br label %{name}", f"{name}:"]
+        counter = self.cell.let(f"phi i64 [{first}, %{name}.in], [%{name}.next, %{name}.end]")
+        yield counter
+        lines += [
+            f"br label %{name}.end",
+            f"{name}.end:",
+            f"%{name}.next = add i64 {counter}, {step}",
+            f"%{name}.more = icmp slt i64 %{name}.next, {end}",
+            f"br i1 %{name}.more, label %{name}, label %{name}.out",
+            f"{name}.out:",
+        ]
+
+    @contextmanager
+    def tiles(self) -> Iterator[None]:
+        with self.loop(0, "%count", self.tile * self.size) as first:
+            self.first = first
+            self.end = self.least(self.scalar("add", first, self.tile * self.size), "%count")
+            yield
+
+    @contextmanager
+    def blocks(self, kind: str) -> Iterator[tuple[str, str]]:
+        """Yield a block's place in the row, and its part of a stage with a `kind` for each cell."""
+        with self.loop(self.first, self.end, self.size) as place:
+            staged = self.at(kind, "%stage", self.scalar("sub", place, self.first))
+            yield self.least(place, "%last"), staged
+
+    @contextmanager
+    def frames(self, kind: str) -> Iterator[tuple[str, str]]:
+        """Yield a lane, and its frame's row in an array of `kind`."""
+        with self.loop(0, "%pairs") as pair:
+            before = self.at("[2 x i64]", "%moves", pair)
+            lane, frame = (
+                self.cell.let(f"load i64, ptr {self.at('i64', before, k)}") for k in (2, 3)
+            )
+            yield lane, self.at(kind, "%array", self.scalar("mul", frame, "%count"))
+
+    def cells(self, place: str) -> Iterator[str]:
+        """Yield the pointers to a block's cells."""
+        out, addresses = self.cell, self.at("i32", "%addresses", place)
+        for k in range(self.size):
+            address = out.let(f"load i32, ptr {self.at('i32', addresses, k)}")
+            yield self.at(out.scalar, "%cells", out.let(f"zext i32 {address} to i64"))
+
+    def report(self, unordered: str, lanes: int) -> None:
+        """Note a NaN if any lane of a mask is set."""
+        out, name = self.cell, f"nan{len(self.cell.lines)}"
+        bits = out.let(f"bitcast <{lanes} x i1> {unordered} to i{lanes}")
+        none = out.let(f"icmp eq i{lanes} {bits}, 0")
+        out.lines += [f"br i1 {none}, label %{name}.on, label %{name}", f"{name}:"]
+        out.lines += ["store i64 1, ptr %met_nan", f"br label %{name}.on", f"{name}.on:"]
+
+    def store_bits(self, mask: str, pointer: str) -> None:
+        octets = f"<{self.size} x i8>"
+        value = self.cell.let(f"zext <{self.size} x i1> {mask} to {octets}")
+        self.cell.lines.append(f"store {octets} {value}, ptr {pointer}, align 1")
+
+    def module(self) -> str:
+        self.cell.lines.append(f"ret i64 {self.cell.let('load i64, ptr %met_nan')}")
+        return self.cell.module(
+            "ptr %cells, ptr noalias %addresses, i64 %count, ptr %array, ptr noalias %moves"
+        )
+
+
+def traced(function: Function, dtype: np.dtype[Any]) -> tuple[Trace, Any]:
+    """Return the trace of a domain's function of one number, and its result."""
+    trace = Trace()
+    with computing(dtype):
+        return trace, item(function(trace.input(0)))
+
+
+def _applied(function: Function, dtype: np.dtype[Any], out: Vectors, x: str) -> str:
+    trace, result = traced(function, dtype)
+    translation = Translation(trace, out, lambda _: x, fused=False)
+    for place in trace.needed([result]):
+        translation.emit(place)
+    return out.text(translation.value(result))
 
 
 def _transposed(out: Vectors, rows: list[str]) -> list[str]:
@@ -35,119 +156,107 @@ def _transposed(out: Vectors, rows: list[str]) -> list[str]:
     return rows
 
 
-def port_function(
-    convert: Callable[[Any], Any], dtype: np.dtype[Any], lanes: int, *, inward: bool
+def _transpose_tile(port: _Port, inward: bool) -> None:
+    """Move a tile between its cells and the stage, where each lane has its numbers side by side."""
+    out, kind = port.cell, port.cell.numbers
+    with port.blocks(kind) as (place, staged):
+        rows, cells = (port.at(kind, staged, k) for k in range(port.size)), port.cells(place)
+        sources, targets = (rows, cells) if inward else (cells, rows)
+        values = _transposed(out, [out.let(f"load {kind}, ptr {at}") for at in sources])
+        for value, at in zip(values, targets, strict=True):
+            if inward:
+                value = out.select(port.chosen, value, out.let(f"load {kind}, ptr {at}"))
+            out.lines.append(f"store {kind} {value}, ptr {at}")
+
+
+def _numbers(
+    method: str, function: Function, dtype: np.dtype[Any], lanes: int, count: int, consecutive: bool
 ) -> str:
-    """Return function(cells, addresses, count, array, moves), which returns 1 if it met a NaN.
-
-    `moves` holds the number of pairs, a bit for each lane among them, then the pairs (lane,
-    frame). A block of cells is transposed in registers, through a stage with a row for each lane.
-    """
-    size = min(BLOCK, lanes) if lanes > 1 else BLOCK
-    size = min(size, 16 // dtype.itemsize) if dtype.kind == "i" and lanes > 1 else size
-    cell, trace = vectors_of(dtype, lanes), Trace()
+    """Return a port that applies `function` to a block of one frame at a time."""
+    integers, inward = dtype.kind == "i", method == "enter"
+    most = 16 if lanes == 1 else 16 // dtype.itemsize if integers else lanes
+    port = _Port(dtype, lanes, count, most)
+    cell, size = port.cell, port.size
     inner = vectors_of(dtype, size, like=cell)
-    outer = vectors_of(dtype if dtype.kind == "f" else np.dtype(np.float32), size, like=cell)
-    with computing(dtype):
-        result = item(convert(trace.input(0)))
-    lines, mask, places = cell.lines, inner.mask, f"<{size} x i32>"
+    outer = vectors_of(np.dtype(np.float32) if integers else dtype, size, like=cell)
+    kind, scattered = "i8" if method == "decision" else outer.scalar, lanes == 1 and not consecutive
 
-    def staged(row: int) -> str:
-        return cell.let(f"getelementptr {cell.numbers}, ptr %stage, i64 {row}")
+    def within(lane: str, place: str, staged: str) -> str:
+        if lanes > 1:
+            row = port.scalar("mul", port.scalar("urem", lane, size), lanes // size)
+            slot = port.scalar("add", row, port.scalar("udiv", lane, size))
+            return port.at(f"[{size} x {cell.scalar}]", staged, slot)
+        if consecutive:
+            return next(port.cells(place))
+        at, places = port.at("i32", "%addresses", place), f"<{size} x i32>"
+        addresses = cell.let(f"load {places}, ptr {at}, align 4")
+        return cell.let(f"getelementptr {cell.scalar}, ptr %cells, {places} {addresses}")
 
-    def cell_at(place: int) -> str:
-        at = cell.let(f"getelementptr i32, ptr %addresses_at, i64 {place}")
-        index = cell.let(f"zext i32 {cell.let(f'load i32, ptr {at}')} to i64")
-        return cell.let(f"getelementptr {cell.scalar}, ptr %cells, i64 {index}")
+    with port.tiles():
+        if lanes > 1 and not inward:
+            _transpose_tile(port, inward)
+        with port.frames(kind) as (lane, row), port.blocks(cell.numbers) as (place, staged):
+            inside, outside = within(lane, place, staged), port.at(kind, row, place)
+            cell.prefetch(port.at(kind, outside, port.tile * size), level=2)
+            if inward:
+                value = outer.load(outside)
+            else:
+                value = inner.gather(inside) if scattered else inner.load(inside)
+                value = inner.to_float32(value) if integers else value
+            if inward or not integers:
+                port.report(outer.binary("fcmp uno", value, value), size)
+            value = _applied(function, dtype, outer, value)
+            if inward:
+                value = inner.from_float32(value) if integers else value
+                (inner.scatter if scattered else inner.store)(value, inside)
+            elif method == "leave":
+                outer.store(value, outside)
+            else:
+                port.store_bits(outer.binary("fcmp olt", value, 0.0), outside)
+        if lanes > 1 and inward:
+            _transpose_tile(port, inward)
+    return port.module()
 
-    lines += [
-        "entry:",
-        f"%stage = alloca [{size} x {cell.numbers}], align 64",
-        "%pairs = load i64, ptr %moves",
-        "%chosen_at = getelementptr i64, ptr %moves, i64 1",
-        "%chosen_word = load i64, ptr %chosen_at",
-        f"%chosen_bits = {'trunc' if lanes < 64 else 'bitcast'} i64 %chosen_word to i{lanes}",
-        f"%chosen = bitcast i{lanes} %chosen_bits to {cell.mask}",
-        "br label %block",
-        "block:",
-        "%first = phi i64 [0, %entry], [%next_first, %block_end]",
-        f"%nan_before = phi {mask} [zeroinitializer, %entry], [%nan_after, %block_end]",
-        "%left = sub i64 %count, %first",
-        "%left32 = trunc i64 %left to i32",
-        "%addresses_at = getelementptr i32, ptr %addresses, i64 %first",
-    ]
-    inside = inner.first_lanes("%left32")
-    if lanes == 1:
-        indices = cell.let(f"load {places}, ptr %addresses_at, align 4")
-        pointers = cell.let(f"getelementptr {cell.scalar}, ptr %cells, {places} {indices}")
-    elif not inward:
-        cells = [cell.let(f"load {cell.numbers}, ptr {cell_at(place)}") for place in range(size)]
-        for row, value in enumerate(_transposed(cell, cells)):
-            lines.append(f"store {cell.numbers} {value}, ptr {staged(row)}")
-    lines += [
-        "br label %move",
-        "move:",
-        "%pair = phi i64 [1, %block], [%next_pair, %move]",
-        f"%nan = phi {mask} [%nan_before, %block], [%nan_after, %move]",
-        "%lane_at = getelementptr [2 x i64], ptr %moves, i64 %pair",
-        "%lane = load i64, ptr %lane_at",
-        "%frame_at = getelementptr i64, ptr %lane_at, i64 1",
-        "%frame = load i64, ptr %frame_at",
-        "%row = mul i64 %frame, %count",
-        "%offset = add i64 %row, %first",
-        f"%outer = getelementptr {outer.scalar}, ptr %array, i64 %offset",
-        "%ahead = getelementptr i8, ptr %outer, i64 256",
-        f"%stage_row = urem i64 %lane, {size}",
-        f"%stage_run = udiv i64 %lane, {size}",
-        f"%staged = getelementptr [{max(lanes // size, 1)} x {inner.numbers}], ptr %stage, "
-        "i64 %stage_row, i64 %stage_run",
-    ]
-    cell.prefetch("%ahead", level=2)
-    if inward:
-        value = outer.masked_load("%outer", inside)
-    else:
-        value = (
-            inner.gather(pointers, inside)
-            if lanes == 1
-            else cell.let(f"load {inner.numbers}, ptr %staged")
-        )
-        value = inner.to_float32(value) if dtype.kind == "i" else value
-    unordered = outer.binary("and", outer.binary("fcmp uno", value, value), inside, mask)
-    lines.append(f"%nan_after = or {mask} %nan, {unordered}")
-    translation = Translation(trace, outer, lambda _: value, fused=False)
-    for place in trace.needed([result]):
-        translation.emit(place)
-    converted = outer.text(translation.value(result))
-    if not inward:
-        outer.masked_store(converted, "%outer", inside)
-    else:
-        converted = inner.from_float32(converted) if dtype.kind == "i" else converted
-        if lanes == 1:
-            inner.scatter(converted, pointers, inside)
-        else:
-            lines.append(f"store {inner.numbers} {converted}, ptr %staged")
-    lines += [
-        "%next_pair = add i64 %pair, 1",
-        "%more_pairs = icmp sle i64 %next_pair, %pairs",
-        "br i1 %more_pairs, label %move, label %block_end",
-        "block_end:",
-    ]
-    if inward and lanes > 1:
-        rows = [cell.let(f"load {cell.numbers}, ptr {staged(row)}") for row in range(size)]
-        for place, new in enumerate(_transposed(cell, rows)):
-            at = cell_at(place)
-            merged = cell.select("%chosen", new, cell.let(f"load {cell.numbers}, ptr {at}"))
-            lines.append(f"store {cell.numbers} {merged}, ptr {at}")
-    lines += [
-        f"%next_first = add i64 %first, {size}",
-        "%more = icmp slt i64 %next_first, %count",
-        "br i1 %more, label %block, label %exit",
-        "exit:",
-        f"%nan_bits = bitcast {mask} %nan_after to i{size}",
-        f"%any = icmp ne i{size} %nan_bits, 0",
-        "%flag = zext i1 %any to i64",
-        "ret i64 %flag",
-    ]
-    return cell.module(
-        "ptr %cells, ptr noalias %addresses, i64 %count, ptr %array, ptr noalias %moves"
-    )
+
+def _decisions(decision: Function, dtype: np.dtype[Any], lanes: int, count: int) -> str:
+    """Return a port that transposes nothing: it stages a word a cell, with a bit a lane."""
+    port = _Port(dtype, lanes, count, 32)
+    out, size, word = port.cell, port.size, f"i{max(lanes, 8)}"
+    words = f"<{size} x {word}>"
+    with port.tiles():
+        with port.blocks(word) as (place, staged):
+            unordered: Any = False
+            values = []
+            for k, at in enumerate(port.cells(place)):
+                values.append(out.let(f"load {out.numbers}, ptr {at}"))
+                ones = out.binary("fcmp olt", _applied(decision, dtype, out, values[-1]), 0.0)
+                bits = out.let(f"bitcast {out.mask} {ones} to i{lanes}")
+                bits = out.let(f"zext i{lanes} {bits} to i8") if lanes < 8 else bits
+                out.lines.append(f"store {word} {bits}, ptr {port.at(word, staged, k)}")
+                if dtype.kind == "f" and (k % 2 or size == 1):
+                    either = out.binary("fcmp uno", values[-1], values[k - k % 2])
+                    unordered = out.binary("or", unordered, either, out.mask)
+            port.report(out.binary("and", unordered, port.chosen, out.mask), lanes)
+        with port.frames("i8") as (lane, row):
+            own = port.scalar("shl", 1, lane)
+            own = out.let(f"trunc i64 {own} to {word}") if lanes < 64 else own
+            own = vectors_of(dtype, size, like=out).splat(own, word)
+            with port.blocks(word) as (place, staged):
+                bits = out.binary(
+                    "and", out.let(f"load {words}, ptr {staged}, align 1"), own, words
+                )
+                ones = out.binary("icmp ne", bits, "zeroinitializer", words)
+                port.store_bits(ones, port.at("i8", row, place))
+    return port.module()
+
+
+def port_function(
+    method: str, function: Function, dtype: np.dtype[Any], lanes: int, cells: Indices
+) -> str:
+    """Return the port on these cells for a domain's `function`, which is the one named `method`.
+
+    "enter" and "leave" move numbers. "decision" writes bytes: 1 where the function is negative.
+    """
+    if method == "decision" and lanes > 1:
+        return _decisions(function, dtype, lanes, len(cells))
+    return _numbers(method, function, dtype, lanes, len(cells), bool((np.diff(cells) == 1).all()))

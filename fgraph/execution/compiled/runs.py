@@ -30,7 +30,7 @@ def renumbered_cells(program: Program) -> Indices | None:
 
 
 def as_runs(rows: Indices, segments: Indices, lanes: int) -> tuple[Indices, Indices]:
-    """Return a kernel's runs, each its first row and then its length, and the row of each.
+    """Return a kernel's runs, each its first row and then its length, and where they start.
 
     No run crosses the start of one of the kernel's segments, or is longer than `lanes`.
     """
@@ -39,7 +39,10 @@ def as_runs(rows: Indices, segments: Indices, lanes: int) -> tuple[Indices, Indi
     starts = np.flatnonzero(breaks)
     pieces = -(-np.diff(starts, append=len(rows)) // lanes)
     firsts = np.repeat(starts, pieces) + lanes * ranges(np.zeros_like(pieces), pieces)
-    return np.column_stack([rows[firsts], np.diff(firsts, append=len(rows))]), firsts
+    table = np.column_stack([rows[firsts], np.diff(firsts, append=len(rows))])
+    # A segment goes backward: forward, a load would wait for the short store that it overlaps.
+    segment = np.searchsorted(np.sort(segments[:, 1]), firsts, side="right")
+    return table[np.lexsort((-firsts, segment))], firsts
 
 
 def all_segments(program: Program) -> Indices:

@@ -74,24 +74,32 @@ class Vectors:
             f"shufflevector {kind} {first}, {kind} poison, <{self.lanes} x i32> zeroinitializer"
         )
 
-    def gather(self, pointers: str, mask: Any = True) -> str:
-        """Load each lane from its own address; a lane outside the mask gets 0."""
+    def load(self, pointer: str) -> str:
+        """Load from consecutive addresses, which need not be aligned."""
+        return self.let(f"load {self.numbers}, ptr {pointer}, align 1")
+
+    def store(self, value: Any, pointer: str) -> None:
+        """Store at consecutive addresses, which need not be aligned."""
+        self.lines.append(f"store {self.numbers} {self.text(value)}, ptr {pointer}, align 1")
+
+    def gather(self, pointers: str) -> str:
+        """Load each lane from its own address."""
         head = f"{self.numbers} @llvm.masked.gather.{self.suffix}.v{self.lanes}p0"
         addresses = f"<{self.lanes} x ptr>"
         self.declarations[f"declare {head}({addresses}, i32, {self.mask}, {self.numbers})"] = None
         return self.let(
             f"call {head}({addresses} {pointers}, i32 {self.width // 8}, "
-            f"{self.mask} {self.text(mask)}, {self.numbers} zeroinitializer)"
+            f"{self.mask} {self.text(True)}, {self.numbers} zeroinitializer)"
         )
 
-    def scatter(self, value: Any, pointers: str, mask: Any = True) -> None:
-        """Store each lane within the mask at its own address."""
+    def scatter(self, value: Any, pointers: str) -> None:
+        """Store each lane at its own address."""
         head = f"void @llvm.masked.scatter.{self.suffix}.v{self.lanes}p0"
         addresses = f"<{self.lanes} x ptr>"
         self.declarations[f"declare {head}({self.numbers}, {addresses}, i32, {self.mask})"] = None
         self.lines.append(
             f"call {head}({self.numbers} {self.text(value)}, {addresses} {pointers}, "
-            f"i32 {self.width // 8}, {self.mask} {self.text(mask)})"
+            f"i32 {self.width // 8}, {self.mask} {self.text(True)})"
         )
 
     def first_lanes(self, count: str) -> str:

@@ -1,5 +1,4 @@
 import itertools
-import weakref
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -329,23 +328,68 @@ def test_a_state_steps_to_the_batch_result_and_restarts_from_set_messages(engine
     np.testing.assert_allclose(second[bits], first[bits])
 
 
-def test_a_thread_keeps_the_port_tables_that_it_points_into(monkeypatch):
-    """From Python 3.12, two threads may each build the tables, and only one set stays cached."""
-    from fgraph.execution.compiled import driver, machine
+def test_threads_that_race_to_build_a_port_point_into_the_one_that_is_kept(monkeypatch):
+    from fgraph.execution.compiled import machine
 
-    build, run, made = machine.Build.built_ports.func, driver.run, []
+    build, kept = machine.Build._port, []
 
-    def never_cached(self):
-        ports = build(self)
-        made.extend(weakref.ref(addresses) for side in ports for _, addresses in side)
-        return ports
+    def overtaken(self, method, port):
+        kept.append(build(self, method, port))
+        self._ports[method, 0] = kept[-1]
+        (function, _, count), _ = build(self, method, port)
+        zeros = np.zeros(count, np.uint32)  # stands for a loser's addresses, once they are freed
+        kept.append(zeros)
+        return (function, zeros.ctypes.data, count), zeros
 
-    def checked(*arguments):
-        assert [table() is not None for table in made] == [True, True]
-        return run(*arguments)
+    monkeypatch.setattr(machine.Build, "_port", overtaken)
+    found = beliefs([[1, 1, 1]], [[3, 2, -1]], rule="min-sum", engine="compiled")
+    assert found.tolist() == [[2, 1, 1]]
 
-    monkeypatch.setattr(machine.Build, "built_ports", property(never_cached))
-    monkeypatch.setattr(driver, "run", checked)
-    assert beliefs([[1, 1, 1]], [[3, 2, -1]], rule="min-sum", engine="compiled").tolist() == [
-        [2, 1, 1]
-    ]
+
+@pytest.mark.parametrize("precision", ["float32", "float64", "int16", "int8"])
+@pytest.mark.parametrize("length", [1, 3, 16, 37, 261, 2051])
+def test_rows_of_any_length_pass_through_the_lanes_unchanged(engine, precision, length):
+    """With no factor a belief is its evidence. The lengths straddle the blocks and the tiles."""
+    graph = fg.Graph()
+    bits = graph.variables("x", length)
+    shuffled = bits[np.random.default_rng(0).permutation(length)]
+    options = {"domain": fg.LLR(), "precision": precision, "engine": engine}
+    plan = fg.Plan(graph, inputs=bits, outputs=shuffled, **options)
+    for frames in 1, 70:
+        llrs = np.random.default_rng(frames).integers(-4, 5, (frames, length)) / 2
+        batch = plan.run(llrs, read="both")
+        assert np.array_equal(batch[bits], llrs)
+        assert np.array_equal(batch.decisions(bits), llrs < 0)
+
+
+@pytest.mark.parametrize("domain", [fg.LLR(), fg.Difference()], ids=["llr", "difference"])
+def test_decisions_alone_are_the_signs_of_the_beliefs(engine, domain):
+    rng = np.random.default_rng(0)
+    matrix, evidence = reference.random_matrix(rng, 20, 40), rng.uniform(-0.3, 0.9, (50, 40))
+    plan, bits = plan_of(matrix, domain=domain, stop="parity", iterations=5, engine=engine)
+    soft, hard = plan.run(evidence), plan.run(evidence, read="decisions")
+    assert np.array_equal(hard.decisions(bits), soft[bits] < 0)
+    with pytest.raises(fg.InputError, match="beliefs were not kept"):
+        hard[bits]
+    with pytest.raises(fg.InputError, match="decisions were not kept"):
+        soft.decisions(bits)
+
+
+def test_decisions_need_a_domain_of_single_numbers():
+    plan, _ = plan_of([[1, 1]], domain=fg.Probability())
+    with pytest.raises(fg.InputError, match="in Probability, read the beliefs"):
+        plan.run(np.ones((1, 2, 2)), read="decisions")
+
+
+@pytest.mark.parametrize("frames", [1, 40])
+def test_a_nan_is_not_hidden_in_a_decision_and_spoils_no_later_run(engine, frames):
+    @fg.rule(fg.Parity, fg.LLR)
+    def root(incoming, outgoing):
+        outgoing[:] = [fg.ops.sqrt(x) for x in incoming[::-1]]
+
+    plan, bits = plan_of([[1, 1]], rule=root, iterations=1, engine=engine)
+    llrs = np.full((frames, 2), 4.0)
+    llrs[-1, 0] = -1
+    with pytest.raises(fg.InputError, match=f"root has a NaN in frame {frames - 1} at position 1"):
+        plan.run(llrs, read="decisions")
+    assert (plan.run(np.abs(llrs), read="both")[bits] > 0).all()

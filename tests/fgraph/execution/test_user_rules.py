@@ -232,7 +232,7 @@ def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path):
 
 def test_a_damaged_numba_cache_is_compiled_again(tmp_path):
     (tmp_path / "loop.py").write_text(
-        "import fgraph\n@fgraph.jit\ndef f(x):\n    return x + 1\nprint(f(1))"
+        "import fgraph\n@fgraph.plugin.jit\ndef f(x):\n    return x + 1\nprint(f(1))"
     )
     environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     for _ in range(2):
