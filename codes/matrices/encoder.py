@@ -3,6 +3,8 @@
 As in Richardson and Urbanke, "Efficient encoding of low-density parity-check codes", most rows
 are put in triangular order, and each gives one parity bit. The few rows left over, the gap, are
 solved densely. Frames are encoded 64 at a time, one in each bit of a word.
+
+The compiled loops are handed all their arrays: numba takes seconds to compile code that allocates.
 """
 
 from typing import Any
@@ -15,29 +17,22 @@ import fgraph as fg
 #: Bits in the dense part: the rows of the gap times the columns.
 GAP_LIMIT = 2**34
 
-_ONE = np.uint64(1)
-
 
 @fg.plugin.jit
-def _triangulate(starts: Any, columns: Any, column_starts: Any, rows: Any) -> tuple[Any, Any]:
-    """Return rows in an order in which each has one new column, and those columns.
+def _triangulate(
+    by_row: Any, by_column: Any, unknown: Any, degree: Any, stacks: Any, order: Any, pivots: Any
+) -> int:
+    """Put rows in an order in which each has one new column, its pivot, and return their number.
 
-    The first n - m columns count as known from the start. Where no row has just one unknown
-    column, a row with the fewest gives up all but its last.
+    `degree` counts each row's `unknown` columns. Where no row has just one, a row with the fewest
+    gives up all but its last. `stacks` are linked lists, with a stack of rows for each degree; a
+    row is pushed anew as its degree falls.
     """
-    m, n = len(starts) - 1, len(column_starts) - 1
-    unknown = np.arange(n) >= n - m
-    degree = np.zeros(m, np.int64)
-    # A stack of rows for each degree, as linked lists. A row is pushed anew as its degree falls.
-    top = np.full(n + 2, -1)
-    below, entry = np.empty(len(columns) + m, np.int64), np.empty(len(columns) + m, np.int64)
-    for row in range(m):
-        for edge in range(starts[row], starts[row + 1]):
-            degree[row] += unknown[columns[edge]]
+    (starts, columns), (column_starts, rows), (top, below, entry) = by_row, by_column, stacks
+    for row in range(len(degree)):
         entry[row], below[row], top[degree[row]] = row, top[degree[row]], row
-    pushed, found, least = m, 0, 1
-    order, pivots = np.empty(m, np.int64), np.empty(m, np.int64)
-    while least <= n:
+    pushed, found, least = len(degree), 0, 1
+    while least <= len(unknown):
         if top[least] < 0:
             least += 1
             continue
@@ -48,101 +43,134 @@ def _triangulate(starts: Any, columns: Any, column_starts: Any, rows: Any) -> tu
             column = columns[edge]
             if unknown[column]:
                 unknown[column], order[found], pivots[found] = False, row, column
-                for other in rows[column_starts[column] : column_starts[column + 1]]:
+                for place in range(column_starts[column], column_starts[column + 1]):
+                    other = rows[place]
                     degree[other] -= 1
                     entry[pushed], below[pushed] = other, top[degree[other]]
                     top[degree[other]] = pushed
                     pushed += 1
-                    least = min(least, max(degree[other], 1))
+                    if 0 < degree[other] < least:
+                        least = degree[other]
         found += 1
-    return order[:found], pivots[:found]
+    return found
 
 
 @fg.plugin.jit
-def _solve_gap(
-    starts: Any, columns: Any, order: Any, pivots: Any, gap: Any, n: int
-) -> tuple[Any, Any, Any]:
-    """Return the columns that the gap determines, and for each the gap's rows that sum to it."""
-    words = (len(gap) + 63) // 64
-    effect = np.zeros((n, words), np.uint64)  # of setting a column, on the gap's syndrome
-    for place, row in enumerate(gap):
-        for column in columns[starts[row] : starts[row + 1]]:
-            effect[column, place // 64] ^= _ONE << np.uint64(place % 64)
+def _substitute_back(by_row: Any, order: Any, pivots: Any, effect: Any, own: Any) -> None:
+    """Move the effect of each pivot onto the columns that determine it."""
+    starts, columns = by_row
     for i in range(len(order) - 1, -1, -1):
-        own = effect[pivots[i]].copy()
-        for column in columns[starts[order[i]] : starts[order[i] + 1]]:
-            for word in range(words):
-                effect[column, word] ^= own[word]
-    # A reduced basis of the effects, from the last column down; beside each, what sums to it.
-    basis = np.zeros((len(gap), 2 * words), np.uint64)
-    chosen, leads, rank = np.empty(len(gap), np.int64), np.empty(len(gap), np.int64), 0
-    vector = np.empty(2 * words, np.uint64)
-    for column in range(n - 1, -1, -1):
-        if rank == len(gap):
+        for word in range(len(own)):
+            own[word] = effect[pivots[i], word]
+        for edge in range(starts[order[i]], starts[order[i] + 1]):
+            for word in range(len(own)):
+                effect[columns[edge], word] ^= own[word]
+
+
+@fg.plugin.jit
+def _reduce(effect: Any, basis: Any, vector: Any, chosen: Any, leads: Any) -> int:
+    """Find a reduced basis of the effects, from the last column down, and return its rank.
+
+    Beside each vector of `basis` stand the `chosen` columns that sum to it.
+    """
+    words, rank = effect.shape[1], 0
+    for column in range(len(effect) - 1, -1, -1):
+        if rank == len(basis):
             break
         lead = -1
         for width in words, 2 * words:  # most columns are dependent, which the first pass shows
-            for word in range(2 * words):
-                vector[word] = effect[column, word] if word < words else np.uint64(0)
+            for word in range(words):
+                vector[word], vector[words + word] = effect[column, word], 0
             for i in range(rank):
-                if effect[column, leads[i] // 64] >> np.uint64(leads[i] % 64) & _ONE:
+                if effect[column, leads[i] // 64] >> (leads[i] % 64) & 1:
                     for word in range(width):
                         vector[word] ^= basis[i, word]
             for word in range(words):
                 if lead < 0 and vector[word]:
                     lead = 64 * word
-                    while not vector[word] >> np.uint64(lead % 64) & _ONE:
+                    while not vector[word] >> (lead % 64) & 1:
                         lead += 1
             if lead < 0:
                 break
         if lead < 0:
             continue
-        vector[words + rank // 64] ^= _ONE << np.uint64(rank % 64)
+        vector[words + rank // 64] ^= 1 << (rank % 64)
         for i in range(rank + 1):
-            if i == rank or basis[i, lead // 64] >> np.uint64(lead % 64) & _ONE:
+            if i == rank or basis[i, lead // 64] >> (lead % 64) & 1:
                 for word in range(2 * words):
                     basis[i, word] ^= vector[word]
         chosen[rank], leads[rank] = column, lead
         rank += 1
-    return chosen[:rank], leads[:rank], basis[:rank, words:]
+    return rank
 
 
 @fg.plugin.jit
-def _substitute(words: Any, starts: Any, columns: Any, targets: Any) -> None:
-    """Add to each target in turn the sum of its row's columns."""
-    for row in range(len(targets)):
-        total = words[targets[row]]
-        for edge in range(starts[row], starts[row + 1]):
-            total ^= words[np.uint64(columns[edge])]
-        words[targets[row]] = total
-
-
-@fg.plugin.jit
-def _encode(
-    messages: Any, information: Any, starts: Any, columns: Any, targets: Any, size: int, out: Any
-) -> None:
+def _encode(messages: Any, information: Any, program: Any, scratch: Any, out: Any) -> None:
     # Frames go in and out eight at a time through a plane of bytes, which vectorizes well.
-    words, plane = np.empty(size, np.uint64), np.empty(out.shape[1], np.uint8)
-    octets = words.view(np.uint8)
-    for first in range(0, len(messages), 64):
-        groups = range(first, min(first + 64, len(messages)), 8)
-        words[:] = 0
-        for octet, frame in enumerate(groups):
-            plane[:] = 0
-            for bit in range(min(8, len(messages) - frame)):
-                message, mask = messages[frame + bit], np.uint8(1 << bit)
-                for place in range(len(message)):
-                    plane[place] |= mask if message[place] else np.uint8(0)
-            for place in range(len(information)):
-                octets[np.uint64(8 * information[place] + octet)] = plane[place]
-        _substitute(words, starts, columns, targets)
-        for octet, frame in enumerate(groups):
+    (starts, columns, targets), (words, packed, plane) = program, scratch
+    for first in range(0, len(out), 64):
+        last = min(first + 64, len(out))
+        for place in range(len(packed)):
+            packed[place] = 0
+        for frame in range(first, last):
+            bit = (frame - first) % 8
+            kept, mask = np.uint8(255 * (bit > 0)), np.uint8(1 << bit)
+            for place in range(len(packed)):
+                plane[place] = plane[place] & kept | np.uint8(-messages[frame, place]) & mask
+            if bit == 7 or frame == last - 1:
+                for place in range(len(packed)):
+                    packed[place] |= np.int64(plane[place]) << (frame - first - bit)
+        for place in range(len(words)):
+            words[place] = 0
+        for place in range(len(packed)):
+            words[information[place]] = packed[place]
+        for row in range(len(targets)):
+            total = words[targets[row]]
+            for edge in range(starts[row], starts[row + 1]):
+                total ^= words[columns[edge]]
+            words[targets[row]] = total
+        for frame in range(first, last):
+            bit = (frame - first) % 8
+            if bit == 0:
+                for place in range(len(plane)):
+                    plane[place] = words[place] >> (frame - first)
+            mask = np.uint8(1 << bit)
             for place in range(len(plane)):
-                plane[place] = octets[np.uint64(8 * place + octet)]
-            for bit in range(min(8, len(messages) - frame)):
-                codeword, mask = out[frame + bit], np.uint8(1 << bit)
-                for place in range(len(codeword)):
-                    codeword[place] = np.uint8(plane[place] & mask) != 0
+                out[frame, place] = np.uint8(plane[place] & mask) != 0
+
+
+def _lists(matrix: Any) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
+
+
+def _triangle(matrix: Any) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Return the rows of the triangle and their pivots. The first n - m columns start as known."""
+    m, n = matrix.shape
+    unknown = np.arange(n) >= n - m
+    stacks = np.full(n + 2, -1, np.int64), *np.empty((2, matrix.nnz + m), np.int64)
+    order, pivots = np.empty((2, m), np.int64)
+    degree = matrix @ unknown.astype(np.int64)
+    lists = _lists(matrix), _lists(matrix.tocsc())
+    found = _triangulate(*lists, unknown, degree, stacks, order, pivots)
+    return order[:found], pivots[:found]
+
+
+def _solve_gap(matrix: Any, order: Any, pivots: Any, gap: Any) -> tuple[Any, Any, Any]:
+    """Return the columns that the gap determines, as many of its rows, and a matrix of bits: the
+    columns to set for a 1 in the syndrome of each of those rows."""
+    words = (len(gap) + 63) // 64
+    effect = np.zeros((matrix.shape[1], words), np.int64)  # of setting a column, on the gap
+    entries = matrix[gap].tocoo()
+    rows = entries.row.astype(np.int64)
+    np.bitwise_xor.at(effect, (entries.col, rows // 64), 1 << rows % 64)
+    _substitute_back(_lists(matrix), order, pivots, effect, np.empty(words, np.int64))
+    basis, (chosen, leads) = (
+        np.zeros((len(gap), 2 * words), np.int64),
+        np.empty((2, len(gap)), np.int64),
+    )
+    rank = _reduce(effect, basis, np.empty(2 * words, np.int64), chosen, leads)
+    sums = basis[:rank, words:].astype("<i8").view(np.uint8)
+    return chosen[:rank], gap[leads[:rank]], np.unpackbits(sums, 1, rank, bitorder="little")
 
 
 class Encoder:
@@ -151,18 +179,15 @@ class Encoder:
     def __init__(self, matrix: Any) -> None:
         from scipy import sparse
 
-        (m, self._n), by_column = matrix.shape, matrix.tocsc()
-        starts, columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
-        order, pivots = _triangulate(
-            starts, columns, by_column.indptr.astype(np.int64), by_column.indices.astype(np.int64)
-        )
-        gap = np.setdiff1d(np.flatnonzero(np.diff(starts)), order)
+        m, self._n = matrix.shape
+        order, pivots = _triangle(matrix)
+        gap = np.setdiff1d(np.flatnonzero(np.diff(matrix.indptr)), order)
         if len(gap) * max(self._n, len(gap)) > GAP_LIMIT:
             raise fg.LimitError(
                 f"{len(gap):,} of the {m:,} rows need dense elimination over {self._n:,} columns, "
                 f"past the limit of {GAP_LIMIT:,} bits; use a shorter or a structured code"
             )
-        chosen, leads, sums = _solve_gap(starts, columns, order, pivots, gap, self._n)
+        chosen, leads, solution = _solve_gap(matrix, order, pivots, gap) if len(gap) else [gap] * 3
         self.information: NDArray[np.intp] = np.setdiff1d(np.arange(self._n), np.r_[pivots, chosen])
         self.information.flags.writeable = False
         # One list of sums does it all: the triangle, the gap's syndrome into spare words, the
@@ -171,25 +196,25 @@ class Encoder:
         count, spare = len(chosen), self._n + np.arange(len(chosen))
         steps = [(matrix[order], pivots)]
         if count:
-            solution = np.unpackbits(sums.copy().view(np.uint8), axis=1, bitorder="little")
-            dense = [sparse.csr_array((count, self._n), dtype=np.uint8), solution[:, :count].T]
+            dense = [sparse.csr_array((count, self._n), dtype=np.uint8), solution.T]
             steps += [
-                (matrix[gap[leads]], spare),
+                (matrix[leads], spare),
                 (sparse.hstack([sparse.csr_array(part) for part in dense], format="csr"), chosen),
                 (matrix[order], pivots),
             ]
         lengths = np.concatenate([np.diff(rows.indptr) for rows, _ in steps])
         self._program = (
-            np.r_[0, np.cumsum(lengths)].astype(np.int64),
+            np.r_[0, np.cumsum(lengths)].astype(np.uint64),
             np.concatenate([rows.indices for rows, _ in steps]).astype(np.uint32),
-            np.concatenate([targets for _, targets in steps]).astype(np.int64),
-            self._n + count,
+            np.concatenate([targets for _, targets in steps]).astype(np.uint32),
         )
+        self._words = self._n + count
 
     def encode(self, messages: NDArray[np.uint8]) -> NDArray[np.uint8]:
         """Return a codeword for each row of information bits."""
         codewords = np.empty((len(messages), self._n), np.uint8)
-        _encode(
-            np.require(messages, np.uint8, ["C", "W"]), self.information, *self._program, codewords
-        )
+        words, packed = (np.empty(size, np.int64) for size in (self._words, len(self.information)))
+        scratch = words, packed, np.empty(self._n, np.uint8)
+        bits = np.require(messages, np.uint8, ["C", "W"])
+        _encode(bits, self.information.astype(np.uint32), self._program, scratch, codewords)
         return codewords

@@ -9,7 +9,8 @@ noise on every processor.
 from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
+from numba import types
+from numba.extending import intrinsic, register_jitable
 from numpy import float32 as f32
 from numpy import int32 as i32
 from numpy import uint32 as u32
@@ -20,7 +21,20 @@ import fgraph as fg
 _STREAMS = 256
 
 
-@register_jitable(inline="always")
+def _add_attribute(_: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # llvmlite's own `add` knows only attributes without a value.
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        return context.get_dummy_value()
+
+    return types.void(), generate
+
+
+#: Lets LLVM vectorize the calling function with 512-bit registers, which by default it shuns.
+_use_widest_vectors: Any = intrinsic(_add_attribute)
+
+
+@register_jitable(forceinline=True)
 def _advance(a: Any, b: Any, c: Any, d: Any) -> Any:
     total = u32(a + d)
     result = u32(u32(u32(total << u32(7)) | u32(total >> u32(25))) + a)
@@ -29,13 +43,13 @@ def _advance(a: Any, b: Any, c: Any, d: Any) -> Any:
     return result, u32(a ^ d), u32(b ^ c), u32(c ^ u32(b << u32(9))), rotated
 
 
-@register_jitable(inline="always")
+@register_jitable(forceinline=True)
 def _uniform(high: Any, low: Any) -> Any:
     fine = (f32(i32(low >> u32(1))) + f32(0.5)) * f32(2.0**-31)
     return f32((f32(i32(high >> u32(1))) + fine) * f32(2.0**-31))
 
 
-@register_jitable(inline="always")
+@register_jitable(forceinline=True)
 def _squared_radius(uniform: Any) -> Any:
     """Return -ln u = -(exponent·ln 2 + 2 artanh s), with the mantissa between √½ and √2."""
     shifted = i32(f32(uniform).view(i32) - i32(0x3F3504F3))
@@ -46,7 +60,7 @@ def _squared_radius(uniform: Any) -> Any:
     return abs(f32(i32(shifted >> i32(23))) * f32(0.69314718056) + s * series)
 
 
-@register_jitable(inline="always")
+@register_jitable(forceinline=True)
 def _direction(turn: Any) -> Any:
     """Return √2 times a point on the unit circle.
 
@@ -64,10 +78,10 @@ def _direction(turn: Any) -> Any:
 
 
 @fg.plugin.jit
-def _fill(state: Any, bits: Any, mean: Any, spread: Any, out: Any) -> None:
+def _fill(state: Any, bits: Any, mean: Any, spread: Any, scratch: Any, out: Any) -> None:
+    _use_widest_vectors()
     # Several short loops overlap better in the processor than one long one.
-    noise, radii = np.empty(2 * _STREAMS, np.float32), np.empty(_STREAMS, np.float32)
-    turns = np.empty(_STREAMS, np.uint32)
+    noise, radii, turns = scratch
     for first in range(0, len(out), 2 * _STREAMS):
         for i in range(_STREAMS):
             a, b = state[i], state[i + _STREAMS]
@@ -84,18 +98,24 @@ def _fill(state: Any, bits: Any, mean: Any, spread: Any, out: Any) -> None:
             x, y = _direction(turns[i])
             radius = spread * np.sqrt(radii[i])
             noise[i], noise[i + _STREAMS] = radius * x, radius * y
-        sent, received = bits[first : first + 2 * _STREAMS], out[first : first + 2 * _STREAMS]
-        for i in range(len(received)):
-            received[i] = (-mean if sent[i] else mean) + noise[i]
+        for i in range(min(2 * _STREAMS, len(out) - first)):
+            place = np.uint64(first + i)
+            out[place] = (-mean if bits[place] else mean) + noise[i]
+
+
+def _aligned(size: int, dtype: Any) -> NDArray[Any]:
+    """Return an array of 32-bit numbers in which no vector straddles two cache lines."""
+    room = np.empty(size + 16, dtype)
+    return room[-room.ctypes.data % 64 // 4 :][:size]
 
 
 def noisy_signs(
     bits: NDArray[np.uint8], mean: float, spread: float, rng: np.random.Generator
 ) -> NDArray[np.float32]:
     """Return mean·(1 - 2·bits) plus Gaussian noise with standard deviation `spread`."""
-    out = np.empty(bits.shape, np.float32)
-    state = rng.integers(2**32, size=4 * _STREAMS, dtype=np.uint32)
-    _fill(
-        state, np.require(bits, np.uint8, ["C", "W"]).ravel(), f32(mean), f32(spread), out.ravel()
-    )
-    return out
+    out, state = _aligned(bits.size, f32), _aligned(4 * _STREAMS, u32)
+    state[:] = rng.integers(2**32, size=len(state), dtype=np.uint32)
+    scratch = _aligned(2 * _STREAMS, f32), _aligned(_STREAMS, f32), _aligned(_STREAMS, u32)
+    sent = np.require(bits, np.uint8, ["C", "W"]).ravel()
+    _fill(state, sent, f32(mean), f32(spread), scratch, out)
+    return out.reshape(bits.shape)

@@ -15,9 +15,8 @@ from codes.decoders.choice import build
 from codes.simulation.channels import channel_name, check_rate, transmit
 from codes.simulation.counts import Counts
 
-#: Bits that go through encoder, channel and decoder at once: enough to keep the lanes full, and
-#: few enough to stay in the processor's cache.
-_CHUNK_BITS = 2**21
+#: Bits that go through encoder, channel and decoder at once: enough to keep the lanes full.
+_CHUNK_BITS = 2**22
 
 
 class Transmission:
@@ -110,4 +109,5 @@ class Transmission:
         llrs = transmit(
             self.code, sent, ebn0, channel=self.channel, probability=probability, seed=rng
         )
-        return Counts.of(self.code, sent, self.decoder(llrs), llrs)
+        decide = getattr(self.decoder, "decide", self.decoder)
+        return Counts.of(self.code, sent, decide(llrs), llrs)
