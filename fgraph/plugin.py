@@ -1,6 +1,6 @@
 """What a package built on the engine needs for its own names, files, pictures and loops."""
 
-from fgraph.drawing.render import dot_text, render
+from fgraph.drawing.render import Picture, dot_text, render
 from fgraph.errors import unknown_name
 from fgraph.execution.jit import jit
 from fgraph.execution.plan import available_cores
@@ -11,6 +11,7 @@ from fgraph.schedules.choice import timetable
 
 __all__ = [
     "MODEL_EXTENSIONS",
+    "Picture",
     "available_cores",
     "decode_text",
     "dot_text",

@@ -17,7 +17,7 @@ def main():
     for schedule in "flooding", "layered":
         for roots in graph["x"][:1], graph["x"]:
             start = time.perf_counter()
-            counts = fg.computation_tree(graph, roots, 50, schedule).multiplicities
+            counts = fg.computation_tree(graph, roots, 50, schedule=schedule).multiplicities
             seconds = time.perf_counter() - start
             print(f"{schedule:10}{len(roots):6}{seconds:9.2f}{len(str(counts.sum())):13}")
 
