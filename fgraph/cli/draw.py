@@ -7,6 +7,7 @@ import click
 
 import fgraph as fg
 from fgraph.cli.console import json_option, print_json
+from fgraph.cli.evidence import evidence_options, observed
 
 
 def picture_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -18,7 +19,7 @@ def picture_options(command: Callable[..., Any]) -> Callable[..., Any]:
             option("--around", multiple=True, metavar="NAME", help="Draw its neighbourhood."),
             option("--radius", type=int, help="The reach of the neighbourhood, in edges."),
             option("--layout", default="auto", help="auto, tanner, layers, spring or radial."),
-            option("--evidence", metavar="FILE", help="Shade what this file observes."),
+            evidence_options,
             option("--beliefs", is_flag=True, help="Run inference, and show the marginals."),
             option("--messages", is_flag=True, help="Run propagation, and show its messages."),
             json_option,
@@ -34,20 +35,21 @@ def show(
     output: str,
     around: tuple[str, ...],
     evidence: str | None,
+    settings: tuple[str, ...],
     beliefs: bool,
     messages: bool,
     as_json: bool,
     **options: Any,
 ) -> None:
     """Draw a graph as the command's options say."""
-    observed = fg.read_evidence(evidence, graph) if evidence else None
+    seen = observed(graph, evidence, settings)
     if beliefs or messages:
-        result = fg.infer(graph, observed, method="bp" if messages else "auto")
+        result = fg.infer(graph, seen, method="bp" if messages else "auto")
         options |= {
             "beliefs": result if beliefs else None,
             "messages": result if messages else None,
         }
-    fg.draw(graph, output, around=list(around) or None, evidence=observed, **options)
+    fg.draw(graph, output, around=list(around) or None, evidence=seen, **options)
     if as_json:
         print_json({"output": output})
 

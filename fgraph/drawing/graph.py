@@ -1,8 +1,6 @@
 """Pictures of factor graphs: circles for variables, squares for factors."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +8,7 @@ import numpy as np
 from fgraph.drawing import labels, view
 from fgraph.drawing.labels import ACCENT, FAINT, INK, short
 from fgraph.drawing.placement import place
-from fgraph.drawing.render import dot_text, render
+from fgraph.drawing.render import Picture, dot_text, render
 from fgraph.errors import InputError
 from fgraph.files.storage import FilePath
 from fgraph.graphs.alphabets import Discrete
@@ -36,30 +34,6 @@ _SYMBOLS = {
 
 class _Markup(str):
     """A label in Graphviz's HTML, in which users' text is already escaped."""
-
-
-@dataclass(frozen=True)
-class Picture:
-    """A drawing, which a notebook shows inline.
-
-    Attributes:
-        source: Its DOT source.
-    """
-
-    source: str = field(repr=False)
-
-    def save(self, path: FilePath) -> None:
-        """Write it in the format of the extension: svg, png, pdf or dot."""
-        render(self.source, path)
-
-    @cached_property
-    def svg(self) -> str:
-        """The drawing as an SVG element."""
-        text = render(self.source).decode()
-        return text[text.index("<svg") :]
-
-    def _repr_svg_(self) -> str:
-        return self.svg
 
 
 def _list(attributes: Attributes) -> str:
@@ -235,7 +209,4 @@ def draw(
     for edge, pair, turned in zip(shown.edges.tolist(), ends, placement.from_factor, strict=True):
         label = f" {_list({'label': texts[edge]})}" if texts.get(edge) else ""
         lines.append(" -- ".join(map(name, pair[::-1] if turned else pair)) + label)
-    picture = Picture("graph fgraph {\n" + "".join(f"  {line};\n" for line in lines) + "}\n")
-    if path is not None:
-        picture.save(path)
-    return picture
+    return render("graph fgraph {\n" + "".join(f"  {line};\n" for line in lines) + "}\n", path)

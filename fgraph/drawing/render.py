@@ -4,10 +4,11 @@ import importlib.util
 import shutil
 import subprocess
 import sys
-from pathlib import Path
+from dataclasses import dataclass, field
+from functools import cached_property
 
 from fgraph.errors import InputError, unknown_name
-from fgraph.files.storage import FilePath, write_bytes
+from fgraph.files.storage import FilePath, extension_of, write_bytes
 
 FORMATS = ("svg", "png", "pdf", "dot", "gv")
 
@@ -55,16 +56,42 @@ def _by_graphviz(source: str, format: str) -> bytes:
     return run.stdout
 
 
-def render(source: str, path: FilePath | None = None, format: str | None = None) -> bytes:
-    """Return the picture of DOT source, and write it to `path` if one is given.
+@dataclass(frozen=True)
+class Picture:
+    """A drawing, which a notebook shows inline.
 
-    The format is svg, png, pdf or dot: by default that of the path's extension, or else svg. The
-    source's attribute `layout` chooses among Graphviz's layouts.
+    Attributes:
+        source: Its DOT source.
     """
-    kind = (format or ("svg" if path is None else Path(path).suffix[1:])).lower()
-    if kind not in FORMATS:
-        raise unknown_name("picture format", kind, FORMATS)
-    picture = source.encode() if kind in ("dot", "gv") else _by_graphviz(source, kind)
+
+    source: str = field(repr=False)
+
+    def save(self, path: FilePath) -> None:
+        """Write it in the format of the extension: svg, png, pdf or dot."""
+        kind = extension_of(path)[1:]
+        if kind not in FORMATS:
+            raise unknown_name("picture format", kind, FORMATS)
+        as_text = kind in ("dot", "gv")
+        write_bytes(path, self.source.encode() if as_text else _by_graphviz(self.source, kind))
+
+    @cached_property
+    def svg(self) -> str:
+        """The drawing as an SVG element."""
+        text = _by_graphviz(self.source, "svg").decode()
+        return text[text.index("<svg") :]
+
+    def _repr_svg_(self) -> str:
+        return self.svg
+
+
+def render(source: str, path: FilePath | None = None) -> Picture:
+    """Return the picture of DOT source, and save it if a path is given: svg, png, pdf or dot.
+
+    The source's attribute `layout` chooses among Graphviz's layouts.
+    """
+    if not isinstance(source, str):
+        raise InputError(f"DOT source is a string, not a {type(source).__name__}")
+    picture = Picture(source)
     if path is not None:
-        write_bytes(path, picture)
+        picture.save(path)
     return picture

@@ -63,6 +63,15 @@ def _state(variable: Variable, given: Any) -> Any:
     return value if value.ndim else value.item()
 
 
+def observation(graph: Graph, name: str, state: str, where: str) -> tuple[str, Any]:
+    """Return a variable's name and state, as `infer` takes them, from their texts."""
+    variable = _variable(graph, name, where)
+    try:
+        return variable.name, _state(variable, state)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
 def _numbered(text: str, graph: Graph) -> Observations:
     words, variables = Words(text), graph.all_variables
     count = words.integer("the number of observed variables")

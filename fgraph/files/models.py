@@ -2,15 +2,24 @@
 
 import importlib
 import re
-from pathlib import Path
 
 from fgraph.errors import InputError, unknown_name
-from fgraph.files.storage import FilePath, decode_text, read_bytes, read_text, write_bytes
+from fgraph.files.storage import (
+    FilePath,
+    decode_text,
+    extension_of,
+    read_bytes,
+    read_text,
+    write_bytes,
+)
 from fgraph.files.words import without_comments
 from fgraph.graphs.graph import Graph
 
 #: For each extension, the module with its `parse` and `text_of`.
-MODEL_EXTENSIONS = {".uai": "uai", ".bif": "bif", ".fg": "libdai", ".json": "native"}
+_MODULES = {".uai": "uai", ".bif": "bif", ".fg": "libdai", ".json": "native"}
+
+#: The extensions that `write_model` knows.
+MODEL_EXTENSIONS = tuple(_MODULES)
 
 _COMMENTS = re.compile(r"(?:\s+|(?:#|%|//).*|/\*[\s\S]*?\*/)*+")
 _STARTS = {
@@ -65,8 +74,8 @@ def write_model(graph: Graph, path: FilePath) -> None:
     """
     if not isinstance(graph, Graph):
         raise InputError(f"write_model takes a graph and then a path, not a {type(graph).__name__}")
-    extension = Path(path).suffix.lower()
+    extension = extension_of(path)
     if extension not in MODEL_EXTENSIONS:
         raise unknown_name("extension for a model", extension, MODEL_EXTENSIONS)
-    text = importlib.import_module(f"fgraph.files.{MODEL_EXTENSIONS[extension]}").text_of(graph)
+    text = importlib.import_module(f"fgraph.files.{_MODULES[extension]}").text_of(graph)
     write_bytes(path, text.encode())

@@ -66,7 +66,7 @@ def _ports(network: Any, key: Any, variables: dict[Any, Any]) -> list[Any]:
     return [variables[other] for other, _ in edges]
 
 
-def from_networkx(network: Any, node: NodeType | None = None, alphabet: Any = 2) -> Graph:
+def from_networkx(network: Any, node: NodeType | None = None, *, alphabet: Any = 2) -> Graph:
     """Return the factor graph of a networkx graph, named by its keys as text.
 
     A vertex with `bipartite=1` is a factor, and any other a variable. An edge between two

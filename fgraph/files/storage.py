@@ -33,6 +33,21 @@ _NOT_TEXT = {
 _PACKED = re.compile(rb"\x1f\x8b\x08|BZh[1-9]1AY&SY|\xfd7zXZ\x00")
 
 
+def _checked(path: Any) -> str:
+    """Return a path as text. `open` would take a number for a file that is already open."""
+    text = os.fspath(path) if isinstance(path, str | os.PathLike) else None
+    if not isinstance(text, str):
+        raise InputError(f"expected the path of a file, not a {type(path).__name__}")
+    if not text or "\0" in text:
+        raise InputError(f"{text!r} is not the path of a file")
+    return text
+
+
+def extension_of(path: FilePath) -> str:
+    """Return a path's extension in lower case, with its dot."""
+    return Path(_checked(path)).suffix.lower()
+
+
 def _bounded(stream: IO[bytes] | Any, path: FilePath, size: int = 0) -> bytes:
     content = io.BytesIO()
     while size <= FILE_LIMIT and (chunk := stream.read(1 << 20)):
@@ -52,7 +67,7 @@ def read_bytes(path: FilePath) -> bytes:
         if path == "-":
             data = _bounded(sys.stdin.buffer, path)
         else:
-            with open(path, "rb") as stream:
+            with open(_checked(path), "rb") as stream:
                 data = _bounded(stream, path, os.fstat(stream.fileno()).st_size)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
@@ -108,6 +123,7 @@ def read_text(path: FilePath) -> str:
 
 def write_bytes(path: FilePath, data: bytes) -> None:
     """Write a file. If that fails, an earlier file of that name is as it was."""
+    path = _checked(path)
     try:
         if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device
             Path(path).write_bytes(data)

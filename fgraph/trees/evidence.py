@@ -1,5 +1,6 @@
 """Evidence on a graph, carried over to the copies in its computation tree."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,15 +15,20 @@ from fgraph.inference.question import Question
 
 
 def as_evidence(graph: Graph, given: Any) -> Mapping[Any, Any]:
-    """Return evidence as `infer` takes it, also for the LLRs of the graph's first variables."""
+    """Return evidence as `infer` takes it, also for the LLRs of a code's bits.
+
+    These are the graph's first array of variables, or all its variables.
+    """
     if isinstance(given, Mapping):
         return given
-    llrs, count = np.asarray(given, object), graph.structure.variable_count
-    if llrs.ndim != 1 or not 0 < len(llrs) <= count:
+    bits = math.prod(graph._variable_names.blocks[0][1])
+    shape, count = np.asarray(given, object).shape, graph.structure.variable_count
+    if shape not in [(bits,), (1, bits), (count,), (1, count)]:
         raise InputError(
-            f"evidence is a mapping, or one word of up to {count} LLRs, but has shape {llrs.shape}"
+            f"evidence is a mapping, or one word of {bits if bits > 1 else count} LLRs with 0 for "
+            f"a bit that was not sent, but has shape {shape}"
         )
-    return {graph[np.arange(len(llrs))]: Message(given, "llr")}
+    return {graph[np.arange(shape[-1])]: Message(given[0] if shape[1:] else given, "llr")}
 
 
 def _taken(observed: Any, shape: tuple[int, ...], places: list[tuple[int, ...]]) -> Any:

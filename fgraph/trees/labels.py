@@ -32,6 +32,11 @@ def variable_label(graph: Graph, index: int) -> str:
     return re.sub(r"^([^\W\d])\[(\d+)\]$", r"\1\2", Variable(graph, index).name)
 
 
+def name_of_label(label: str) -> str:
+    """Return x[3] for x3."""
+    return re.sub(r"^([^\W\d])(\d+)$", r"\1[\2]", label)
+
+
 def factor_label(graph: Graph, index: int) -> str:
     """Return a factor's name, with c3 for a parity check that has none of its own."""
     factor = Factor(graph, index)

@@ -2,13 +2,15 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import dataclass, field
+from html import escape
 from importlib.resources import files
 from string import Template
 from typing import Any
 
 import numpy as np
 
-from fgraph.files.storage import write_bytes
+from fgraph.files.storage import FilePath, write_bytes
 from fgraph.graphs.graph import Graph
 from fgraph.nodes.constraints import Parity
 from fgraph.trees.labels import colour, factor_label, variable_label
@@ -24,6 +26,25 @@ _ANY_ROOT = 20_000
 
 #: Nodes of the graph that are drawn beside the tree: all of so many, else the nearest to the root.
 _WHOLE_GRAPH, _NEAREST = 100, 50
+
+
+@dataclass(frozen=True)
+class Page:
+    """A page that needs no other file, which a notebook shows inline.
+
+    Attributes:
+        source: Its HTML.
+    """
+
+    source: str = field(repr=False)
+
+    def save(self, path: FilePath) -> None:
+        """Write it to a file."""
+        write_bytes(path, self.source.encode())
+
+    def _repr_html_(self) -> str:
+        look = "width: 100%; height: 640px; border: 0"
+        return f'<iframe srcdoc="{escape(self.source)}" style="{look}"></iframe>'
 
 
 def _graph_view(graph: Graph, root: int) -> dict[str, Any]:
@@ -112,10 +133,8 @@ def _content(tree: ComputationTree, evidence: Any, options: Mapping[str, Any]) -
     }
 
 
-def write_page(
-    tree: ComputationTree, path: Any, evidence: Any, options: Mapping[str, Any]
-) -> bytes:
-    """Write the page, and return it."""
+def page_of(tree: ComputationTree, evidence: Any, options: Mapping[str, Any]) -> Page:
+    """Return the page of a tree."""
     content = json.dumps(_content(tree, evidence, options), separators=(",", ":"))
     html, style, script = (
         files("fgraph.trees").joinpath(f"page.{kind}").read_text("utf-8")
@@ -123,6 +142,4 @@ def write_page(
     )
     # With no "<" in it, a name cannot end the element that holds the content.
     parts = {"style": style, "script": script, "content": content.replace("<", "\\u003c")}
-    page = Template(html).substitute(parts).encode()
-    write_bytes(path, page)
-    return page
+    return Page(Template(html).substitute(parts))

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fgraph.drawing.render import dot_text, render
+from fgraph.drawing.render import Picture, dot_text
 from fgraph.errors import InputError, LimitError
+from fgraph.graphs.alphabets import Discrete
+from fgraph.inference.infer import infer
 from fgraph.trees.counting import variables_below
 from fgraph.trees.labels import colour, factor_label, short_count, variable_label
 from fgraph.trees.messages import messages_of
@@ -77,6 +79,15 @@ def _node(name: str, text: str, x: float, y: float, width: float, look: str) -> 
     )
 
 
+def _likeliest(tree: ComputationTree, evidence: Any) -> list[int]:
+    """Return the index of each copy's state in the tree's likeliest configuration."""
+    if not all(isinstance(own, Discrete) for own in tree.source.structure.alphabets):
+        raise InputError("a highlight marks states, so it needs discrete variables")
+    given = tree.evidence({} if evidence is None else evidence)
+    states = infer(tree.graph, given, maximum=True).assignment
+    return [own.alphabet.index(states[own.name]) for own in tree.graph.all_variables]
+
+
 def _marks(tree: ComputationTree, highlight: Any) -> list[NDArray[np.bool_]]:
     """Return, for each level of variables, which copies a configuration sets."""
     values, (originals, by_level) = np.asarray(highlight), tree._variables
@@ -88,14 +99,9 @@ def _marks(tree: ComputationTree, highlight: Any) -> list[NDArray[np.bool_]]:
     return [values[indices] != 0 for indices in by_level]
 
 
-def draw_tree(
-    tree: ComputationTree,
-    path: Any,
-    evidence: Any,
-    highlight: Any,
-    nodes: int,
-    options: Mapping[str, Any],
-) -> bytes:
+def picture_of(
+    tree: ComputationTree, evidence: Any, options: Mapping[str, Any], highlight: Any, nodes: int
+) -> Picture:
     """Draw a tree with a row for each level. A copy of a variable seen above has two rings."""
     if not isinstance(nodes, int | np.integer) or nodes < 1:
         raise InputError(f"the nodes to draw are a whole number from 1 up, not {nodes!r}")
@@ -107,6 +113,7 @@ def draw_tree(
         )
     source, steps = tree.source, tree._steps
     levels, folded = _unfolded(steps, steps.roots(tree._roots, tree.iterations), nodes)
+    highlight = _likeliest(tree, evidence) if highlight is True else highlight
     marks = None if highlight is None else _marks(tree, highlight)
     wanted = {own for level in levels for own in subtrees_of(level)}
     shown = {} if evidence is None else messages_of(source, steps, wanted, evidence, options)
@@ -152,4 +159,4 @@ def draw_tree(
             if count := folded[depth].get(place):
                 lines.append(_node(f"{name}_folded", count, x, y - 30, _width(count) - 6, _TEXT))
                 lines.append(f"{name} -- {name}_folded [style=dotted];")
-    return render("\n".join([*lines, "}\n"]), path)
+    return Picture("\n".join([*lines, "}\n"]))

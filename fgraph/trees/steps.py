@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -86,6 +87,12 @@ class Steps:
         order = np.argsort(sweep.times, kind="stable")
         parts = np.split(sweep.edges[order], np.flatnonzero(np.diff(sweep.times[order])) + 1)
         return [Step(self.structure, edges) for edges in parts if len(edges)]
+
+    def cut(self, iterations: int) -> Steps:
+        """Return the steps of fewer iterations."""
+        fewer = copy.copy(self)
+        fewer.iterations = iterations
+        return fewer
 
     def up_to(self, iterations: int) -> list[Step]:
         """Return the steps from the start to the end of an iteration."""

@@ -3,22 +3,29 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fgraph.drawing.render import FORMATS, Picture
 from fgraph.errors import InputError, LimitError, unknown_name
+from fgraph.files.storage import FilePath, extension_of
 from fgraph.graphs.graph import Graph
 from fgraph.graphs.handles import Factor, Factors, Indices, Variable, Variables
 from fgraph.schedules.choice import timetable
 from fgraph.transformations.copies import add_copies, copy_factors
 from fgraph.trees import counting
-from fgraph.trees.labels import short_count
+from fgraph.trees.labels import name_of_label, short_count
 from fgraph.trees.steps import Level, Steps
 from fgraph.trees.subtrees import Subtree, distinct_subtrees, subtrees_of
+
+if TYPE_CHECKING:
+    from fgraph.trees.page import Page
 
 T = TypeVar("T")
 
@@ -34,15 +41,33 @@ BUILD_LIMIT = 5_000_000
 #: Branches of the distinct subtrees that `reduce` visits.
 BRANCH_LIMIT = 2_000_000
 
+_NODES = 300
+
+
+def roots_of(graph: Graph, root: Any) -> Indices:
+    """Return the variables that a root stands for. Their own names go before any other reading."""
+    try:
+        return graph.variable_indices(root)
+    except InputError:
+        text = root.strip() if isinstance(root, str) else ""
+        if text.lower() == "all":
+            return np.arange(graph.structure.variable_count)
+        if re.fullmatch(r"[0-9]{1,17}", text):
+            return graph.variable_indices(int(text))
+        with suppress(InputError):
+            return graph.variable_indices(name_of_label(text))
+        raise
+
 
 def computation_tree(
-    graph: Graph, root: Any = 0, iterations: int = 1, schedule: Any = None
+    graph: Graph, root: Any = 0, iterations: int = 2, schedule: Any = None
 ) -> ComputationTree:
     """Return the tree whose exact marginal at the root is the belief after some iterations.
 
     Args:
-        graph: Any graph.
-        root: A variable, by handle, name or index. Several give a forest, with a tree for each.
+        graph: Any graph, such as `code.graph`.
+        root: A variable, by handle, name or index. Several, or "all", give a forest with a tree
+            for each.
         iterations: The iterations to unroll.
         schedule: Any fixed schedule, or its name; by default the graph's own, else flooding.
 
@@ -54,8 +79,10 @@ def computation_tree(
     [3, 3, 3]
     """
     if not isinstance(graph, Graph):
-        raise InputError(f"a computation tree needs a Graph, such as code.graph, not {graph!r}")
-    roots = graph.variable_indices(root)
+        raise InputError(
+            f"a computation tree needs a Graph, such as code.graph, not a {type(graph).__name__}"
+        )
+    roots = roots_of(graph, root)
     if not roots.size:
         raise InputError("a computation tree needs a root")
     if not isinstance(iterations, int | np.integer) or iterations < 0:
@@ -93,9 +120,13 @@ class ComputationTree:
         roots, table = self._roots.reshape(self._root_shape), self._steps.table
         return computation_tree(self.source, roots, iterations, lambda _: table)
 
-    def by_iteration(self) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
-        """Yield `multiplicities` and `factor_multiplicities` after 0, 1, 2, … iterations."""
-        return counting.by_iteration(self._steps, self._roots)
+    def by_iteration(self) -> Iterator[ComputationTree]:
+        """Yield the trees after 0, 1, 2, … iterations, up to this one. They share one count."""
+        roots = self._roots.reshape(self._root_shape)
+        for iterations, counts in enumerate(counting.by_iteration(self._steps, self._roots)):
+            tree = ComputationTree(self.source, roots, self._steps.cut(iterations))
+            tree._counts = counts
+            yield tree
 
     @cached_property
     def _counts(self) -> counting.Multiplicities:
@@ -121,12 +152,15 @@ class ComputationTree:
         """The factor by which an iteration multiplies the size, in the long run."""
         return counting.growth_rate(self._steps, self._roots)
 
-    def skew_degrees(self) -> list[float]:
-        """Return the angle between the multiplicities and (1, …, 1) after 0, 1, 2, … iterations.
+    @property
+    def skew_degrees(self) -> float:
+        """The angle between the multiplicities and (1, …, 1).
 
         It is 0 where all variables count equally toward the root's belief.
         """
-        return [skew_degrees(variables) for variables, _ in self.by_iteration()]
+        counts = self._counts[0]
+        square, bound = counts.sum() ** 2, len(counts) * (counts**2).sum()
+        return math.degrees(math.asin(math.sqrt((bound - square) / bound)))
 
     @cached_property
     def _levels(self) -> list[Level]:
@@ -193,7 +227,7 @@ class ComputationTree:
         return Variables(self.graph, np.flatnonzero(own))
 
     def evidence(self, evidence: Any) -> dict[Any, Any]:
-        """Return evidence on `source`, in a form that `draw` takes, repeated on every copy."""
+        """Return evidence on `source`, as `draw` takes it, repeated on the copies in `graph`."""
         from fgraph.trees.evidence import repeated
 
         return repeated(evidence, self.source, self.graph, self._variables[0], self._factors[0])
@@ -215,46 +249,53 @@ class ComputationTree:
 
     def draw(
         self,
-        path: Any = None,
+        path: FilePath | None = None,
         *,
         evidence: Any = None,
+        rule: Any = None,
+        domain: Any = None,
         highlight: Any = None,
-        nodes: int = 300,
-        **options: Any,
-    ) -> bytes:
-        """Draw the tree, and return the picture. Without a path it is SVG.
+        nodes: int | None = None,
+    ) -> Picture | Page:
+        """Draw the tree, and save it if a path is given. A notebook shows what is returned.
 
         Args:
             path: An svg, png, pdf or dot file; or an html file, for a page to explore the tree in.
-            evidence: Show the messages of a run on this: a mapping as `infer` takes it, or the
-                LLRs of the graph's first variables, such as a received word.
-            highlight: A configuration to mark, with a value for each variable of `graph`.
-            nodes: The most nodes to draw. The rest are folded, and counted.
-            options: The `domain` and `rule` of the run, as `Plan` takes them.
+            evidence: Show the messages of a run on this: a mapping as `infer` takes it, which may
+                be empty, or an LLR for each bit of a code.
+            rule: The rule of that run, as `infer` takes it.
+            domain: Its domain.
+            highlight: A configuration whose states other than 0 are marked in a picture: a number
+                for each variable of `graph`, or True for the likeliest one given the evidence.
+            nodes: The most nodes in a picture, by default 300. The rest are folded, and counted.
         """
-        from fgraph.trees.page import write_page
-        from fgraph.trees.picture import draw_tree
+        from fgraph.trees.page import page_of
+        from fgraph.trees.picture import picture_of
 
-        for name in options.keys() - {"domain", "rule"}:
-            raise unknown_name("option", name, ["evidence", "highlight", "nodes", "domain", "rule"])
-        if options and evidence is None:
-            raise InputError(f"{', '.join(options)} concerns a run, so it needs evidence")
-        if not str(path).lower().endswith((".html", ".htm")):
-            return draw_tree(self, path, evidence, highlight, nodes, options)
-        if highlight is not None:
-            raise InputError("a configuration is highlighted in a picture, not in a page")
-        return write_page(self, path, evidence, options)
+        run = {name: own for name, own in (("rule", rule), ("domain", domain)) if own is not None}
+        if run and evidence is None:
+            raise InputError(f"the {next(iter(run))} concerns a run, so it needs evidence")
+        kind = "svg" if path is None else extension_of(path)[1:]
+        drawn: Picture | Page
+        highlight = None if highlight is False else highlight
+        if kind in FORMATS:
+            drawn = picture_of(self, evidence, run, highlight, _NODES if nodes is None else nodes)
+        elif kind not in ("html", "htm"):
+            raise unknown_name("picture format", kind, [*FORMATS, "html"])
+        elif highlight is not None or nodes is not None:
+            raise InputError("highlight and nodes are for a picture, and not for a page")
+        else:
+            drawn = page_of(self, evidence, run)
+        if path is not None:
+            drawn.save(path)
+        return drawn
 
     def _repr_svg_(self) -> str:
-        return self.draw().decode()
+        from fgraph.trees.picture import picture_of
+
+        return picture_of(self, None, {}, None, _NODES).svg
 
     def __repr__(self) -> str:
         variables, factors = (short_count(counts.sum()) for counts in self._counts)
         sizes = f"{variables} variables, {factors} factors"
         return f"ComputationTree({self.iterations} iterations, {sizes})"
-
-
-def skew_degrees(multiplicities: NDArray[Any]) -> float:
-    """Return the angle between whole numbers of any size and (1, …, 1)."""
-    square, bound = multiplicities.sum() ** 2, len(multiplicities) * (multiplicities**2).sum()
-    return math.degrees(math.asin(math.sqrt((bound - square) / bound)))

@@ -45,6 +45,8 @@ def test_a_models_tree(command, model, tmp_path, capsys):
     source = (tmp_path / "tree.dot").read_text()
     assert 'n0_0_message [label=".25 .75"' in source
     assert source.count("penwidth=2") == 3 + 4
+    command.text("tree", *arguments[:3], "--set", "b=1", "--highlight", "-o", tmp_path / "set.dot")
+    assert (tmp_path / "set.dot").read_text() == source
 
 
 @pytest.mark.parametrize(
@@ -82,6 +84,9 @@ def test_a_received_word_comes_as_a_list_or_from_a_file(command, tmp_path):
         (f"tree {CODE} --llrs 1,2,3", "8 LLRs, not 3"),
         (f"tree {CODE} --llrs {WORD} --frame 1", "no frame 1"),
         (f"tree {CODE} --ebn0 2", "add -o FILE"),
+        (f"tree {CODE} --nodes 0", "add -o FILE"),
+        (f"tree {CODE} --seed 1", "goes with --ebn0"),
+        (f"tree {CODE} --frame 0", "goes with --llrs"),
         (f"tree {CODE} --ebn0 2 --llrs {WORD}", "only one of"),
         (f"tree {CODE} --iterations 30 --nodes 1000000000000000 -o tree.svg", "limit of 5,000"),
         (f"analyze cycles {CODE} --longest 2", "from 4 up"),

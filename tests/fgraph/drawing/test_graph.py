@@ -145,4 +145,4 @@ def test_errors(garden, tmp_path):
     with pytest.raises(fg.InputError, match="did you mean rain"):
         fg.draw(garden, around="rian")
     with pytest.raises(fg.InputError, match=r"Graphviz failed.*syntax"):
-        fg.plugin.render("graph { a -- }")
+        fg.plugin.render("graph { a -- }")._repr_svg_()

@@ -96,7 +96,7 @@ def test_a_click_folds_and_unfolds(page, graph):
 
 @pytest.mark.parametrize("schedule", ["flooding", "layered"])
 def test_the_slider_steps_through_the_decoders_beliefs(page, graph, schedule):
-    page.open(fg.computation_tree(graph, 0, 3, schedule), evidence=LLRS)
+    page.open(fg.computation_tree(graph, 0, 3, schedule=schedule), evidence=LLRS)
 
     def numbers(selector):
         return [float(text.replace("−", "-")) for text in page.texts(selector)]
@@ -120,7 +120,7 @@ def test_a_variable_of_the_graph_becomes_the_root(page, graph):
     assert page.one("h1").text.endswith("x5")
     variables, _, skew = re.findall(r"[\d.e]{3,}", page.one("#summary").text)
     assert float(variables) == pytest.approx(tree.multiplicities.sum(), rel=0.005)
-    assert float(skew) == round(tree.skew_degrees()[-1], 2)
+    assert float(skew) == round(tree.skew_degrees, 2)
 
 
 def test_a_long_code_shows_the_roots_neighbourhood(page):
@@ -128,6 +128,14 @@ def test_a_long_code_shows_the_roots_neighbourhood(page):
     assert page.one("#graph-title").text == "Graph, near x9"
     assert len(page.all("#graph .node")) == 50
     assert page.texts("#tree .more") == ["+36"] * 24
+
+
+def test_a_notebook_shows_the_page(page, graph, tmp_path):
+    drawn = fg.computation_tree(graph, 3).draw(tmp_path / "own.html")
+    page.path.write_text(f"<!doctype html><meta charset=utf-8>{drawn._repr_html_()}", "utf-8")
+    page.browser.get(page.path.as_uri())
+    page.browser.switch_to.frame(0)
+    assert page.one("h1").text == "Computation tree of x3"
 
 
 def test_names_stay_text(page):

@@ -1,3 +1,4 @@
+import itertools
 import re
 import shutil
 from xml.etree import ElementTree
@@ -18,7 +19,7 @@ def graph():
 
 def nodes(tree, tmp_path, **options):
     """The label and the rest of the line, for each node of the DOT source."""
-    source = tree.draw(tmp_path / "tree.dot", **options).decode()
+    source = tree.draw(tmp_path / "tree.dot", **options).source
     lines = re.findall(r'^(n\w+) \[label="(.*?)", (.*)$', source, re.MULTILINE)
     return {name: (label, rest) for name, label, rest in lines}
 
@@ -43,7 +44,9 @@ def test_levels_colours_and_repeated_copies(graph, tmp_path):
     ids=["flooding", "layered", "nested"],
 )
 def test_each_message_is_what_its_subtree_computes(graph, schedule, tmp_path):
-    tree = fg.computation_tree(graph, 0, 1 if isinstance(schedule, fg.Nested) else 3, schedule)
+    tree = fg.computation_tree(
+        graph, 0, 1 if isinstance(schedule, fg.Nested) else 3, schedule=schedule
+    )
     drawn = nodes(tree, tmp_path, evidence=LLRS, nodes=5000, rule="min-sum")
     links = re.findall(r"(n\w+) -- (n\w+)", (tmp_path / "tree.dot").read_text())
 
@@ -61,7 +64,7 @@ def test_each_message_is_what_its_subtree_computes(graph, schedule, tmp_path):
 
 
 def test_a_copy_is_repeated_only_within_its_own_tree(tmp_path):
-    drawn = nodes(fg.computation_tree(codes.Code([[1, 1, 1]]).graph, [0, 1, 2]), tmp_path)
+    drawn = nodes(fg.computation_tree(codes.Code([[1, 1, 1]]).graph, [0, 1, 2], 1), tmp_path)
     assert ["peripheries" in rest for _, rest in drawn.values()] == [False] * 12
 
 
@@ -80,7 +83,7 @@ def test_infinite_and_gaussian_messages(tmp_path):
 @pytest.mark.parametrize("schedule", ["flooding", "layered", "column-layered"])
 @pytest.mark.parametrize("budget", [1, 5, 30, 100])
 def test_a_folded_tree_accounts_for_every_copy(graph, schedule, budget, tmp_path):
-    tree = fg.computation_tree(graph, [0, 4], 5, schedule)
+    tree = fg.computation_tree(graph, [0, 4], 5, schedule=schedule)
     drawn = nodes(tree, tmp_path, nodes=budget)
     folded = [number(label) for name, (label, _) in drawn.items() if name.endswith("folded")]
     assert len(drawn) - len(folded) <= max(budget, 2)
@@ -114,6 +117,18 @@ def test_a_highlighted_configuration(graph, tmp_path):
         tree.draw(highlight=[1, 0])
 
 
+def test_the_likeliest_configuration_is_highlighted(graph, tmp_path):
+    tree = fg.computation_tree(graph, 3, 1)
+    originals = tree.original(tree.graph.all_variables).indices
+    words = np.array(list(itertools.product([0, 1], repeat=len(originals))))
+    for factor in tree.graph.all_factors:
+        words = words[words[:, factor.variables.indices].sum(axis=1) % 2 == 0]
+    best = words[np.argmin(words @ np.take(LLRS, originals))]
+    assert best.any()
+    found = nodes(tree, tmp_path, evidence=[LLRS], highlight=True)
+    assert found == nodes(tree, tmp_path, evidence=LLRS, highlight=best)
+
+
 @pytest.mark.parametrize("system", [True, False], ids=["dot", "pygraphviz"])
 def test_names_stay_text(system, monkeypatch):
     if not system:
@@ -121,7 +136,7 @@ def test_names_stay_text(system, monkeypatch):
         monkeypatch.setattr(shutil, "which", lambda _: None)
     graph = fg.Graph()
     graph.add(fg.Parity(), graph.variable('a"b <i>{x}\\N'), graph.variable("=1+1"), name="&amp;")
-    svg = ElementTree.fromstring(fg.computation_tree(graph).draw())
+    svg = ElementTree.fromstring(fg.computation_tree(graph).draw().svg)
     texts = [(own.text, float(own.get("y"))) for own in svg.findall(".//{*}text")]
     assert [text for text, _ in sorted(texts, key=lambda own: own[1])] == [
         'a"b <i>{x}\\N',
@@ -133,13 +148,14 @@ def test_names_stay_text(system, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("tree.jpg", {}, "picture format"),
+        ("tree.jpg", {}, "picture format.*html"),
         ("tree.svg", {"nodes": 0}, "from 1 up"),
-        ("tree.svg", {"evidence": np.zeros(9)}, "up to 7 LLRs"),
-        ("tree.svg", {"evidence": [0, np.nan]}, r"NaN.*\[1\]"),
+        ("tree.svg", {"evidence": np.zeros(9)}, "word of 7 LLRs"),
+        ("tree.svg", {"evidence": np.zeros(6)}, "word of 7 LLRs"),
+        ("tree.html", {"nodes": 5}, "not for a page"),
+        ("tree.svg", {"evidence": [0, np.nan, *LLRS[2:]]}, r"NaN.*\[1\]"),
         ("tree.svg", {"rule": "min-sum"}, "needs evidence"),
-        ("tree.svg", {"evidenze": LLRS}, "did you mean evidence"),
-        ("tree.html", {"highlight": [1]}, "not in a page"),
+        ("tree.html", {"highlight": [1]}, "not for a page"),
     ],
 )
 def test_bad_options_write_nothing(graph, tmp_path, name, options, message):

@@ -58,9 +58,9 @@ SCHEDULES = {
 def test_the_exact_marginal_at_the_root_is_the_loopy_belief(schedule, seed, iterations):
     graph, evidence = loopy_graph(seed)
     root = graph[seed % 3]
-    tree = fg.computation_tree(graph, root, iterations, schedule)
+    tree = fg.computation_tree(graph, root, iterations, schedule=schedule)
     if tree.size > 600:
-        tree = fg.computation_tree(graph, root, 1, schedule)
+        tree = fg.computation_tree(graph, root, 1, schedule=schedule)
     loopy = fg.infer(graph, evidence, schedule=schedule, iterations=tree.iterations, stop="none")
     assert nx.is_tree(network(tree.graph))
     on_copies = {copy: own for v, own in evidence.items() for copy in tree.copies(v)}
@@ -71,7 +71,7 @@ def test_the_exact_marginal_at_the_root_is_the_loopy_belief(schedule, seed, iter
 @pytest.mark.parametrize("schedule", ["flooding", "layered"])
 def test_the_engine_on_the_tree_gives_the_loopy_belief(schedule, engine):
     graph, evidence = loopy_graph(3)
-    tree = fg.computation_tree(graph, 0, 2, schedule)
+    tree = fg.computation_tree(graph, 0, 2, schedule=schedule)
     loopy = fg.infer(graph, evidence, schedule=schedule, iterations=2, stop="none", engine=engine)
     exact = fg.infer(tree.graph, tree.evidence(evidence))
     assert exact.exact
@@ -97,22 +97,33 @@ def test_gaussian_factors_keep_their_own_parameters():
 @given(seed=st.integers(0, 10**6), roots=st.sampled_from([0, 2, [0, 1, 2]]))
 def test_multiplicities_equal_the_count_in_the_unrolled_tree(schedule, seed, roots):
     graph, _ = loopy_graph(seed)
-    history = fg.computation_tree(graph, roots, 2, schedule).by_iteration()
-    for iterations, (variables, factors) in zip(range(3), history, strict=True):
-        tree = fg.computation_tree(graph, roots, iterations, schedule)
+    history = fg.computation_tree(graph, roots, 2, schedule=schedule).by_iteration()
+    for iterations, early in zip(range(3), history, strict=True):
+        tree = fg.computation_tree(graph, roots, iterations, schedule=schedule)
         for counts, also, originals, copies in (
-            (variables, tree.multiplicities, graph.all_variables, tree.graph.all_variables),
-            (factors, tree.factor_multiplicities, graph.all_factors, tree.graph.all_factors),
+            (
+                early.multiplicities,
+                tree.multiplicities,
+                graph.all_variables,
+                tree.graph.all_variables,
+            ),
+            (
+                early.factor_multiplicities,
+                tree.factor_multiplicities,
+                graph.all_factors,
+                tree.graph.all_factors,
+            ),
         ):
             counted = np.bincount(tree.original(copies).indices, minlength=len(originals))
             assert counts.tolist() == also.tolist() == counted.tolist()
             assert [len(tree.copies(own)) for own in originals] == counted.tolist()
         below = tree.reduce(lambda _, parts: 1 + sum(parts), lambda _, parts: 1 + sum(parts))
         assert sum(below) == tree.size
+        assert early.draw().source == tree.draw().source
 
 
 def test_each_copy_has_the_neighbours_of_its_original():
-    tree = fg.computation_tree(codes.load("hamming:7,4").graph, "x[1]", 3, "layered")
+    tree = fg.computation_tree(codes.load("hamming:7,4").graph, "x[1]", 3, schedule="layered")
     assert tree.original(tree.root).name == "x[1]"
     assert tree.root == tree.graph["x[1]"][0]
     for factor in tree.graph.all_factors:
@@ -124,14 +135,14 @@ def test_counts_are_exact_far_past_floating_point():
     assert tree.multiplicities.sum() == 1 + 12 * (8**200 - 1) // 7
     assert tree.factor_multiplicities.sum() == 3 * (8**200 - 1) // 7
     assert tree.growth_rate == pytest.approx(8)
-    assert tree.skew_degrees()[-1] < 1e-30
+    assert tree.skew_degrees < 1e-30
     assert "e180" in repr(tree)
 
 
 @pytest.mark.parametrize("schedule", SCHEDULES.values(), ids=SCHEDULES)
 def test_the_growth_rate_is_the_limit_of_the_ratio_of_sizes(schedule):
     graph = codes.Code(np.random.default_rng(1).integers(2, size=(6, 9))).graph
-    early, late = (fg.computation_tree(graph, 0, count, schedule) for count in (60, 66))
+    early, late = (fg.computation_tree(graph, 0, count, schedule=schedule) for count in (60, 66))
     assert late.growth_rate == pytest.approx((late.size / early.size) ** (1 / 6), rel=1e-6)
 
 
@@ -146,15 +157,15 @@ def test_the_growth_rate_is_that_of_the_roots_component():
 def test_a_graph_without_loops_unrolls_into_itself():
     graph = codes.Code([[1, 1, 0, 0], [0, 1, 1, 1]]).graph
     for schedule, iterations in ("tree", 1), ("tree", 3), ("flooding", 9):
-        tree = fg.computation_tree(graph, 2, iterations, schedule)
+        tree = fg.computation_tree(graph, 2, iterations, schedule=schedule)
         assert nx.is_isomorphic(network(tree.graph), network(graph))
 
 
 def test_an_isolated_root_and_an_empty_factor():
     tree = fg.computation_tree(codes.Code([[0, 1, 1], [0, 0, 0]]).graph, 0, 2)
     assert (tree.size, tree.multiplicities.tolist()) == (1, [1, 0, 0])
-    assert tree.skew_degrees() == pytest.approx([math.degrees(math.acos(3**-0.5))] * 3)
-    assert b"x0" in tree.draw(evidence=[1, 2, 3])
+    assert tree.skew_degrees == pytest.approx(math.degrees(math.acos(3**-0.5)))
+    assert "x0" in tree.draw(evidence=[1, 2, 3]).source
 
 
 def test_names_that_collide_with_the_names_of_copies():
@@ -204,6 +215,15 @@ def test_parameters_that_come_with_a_frame_reach_every_copy():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(fg.InputError, match=message):
         fg.computation_tree(codes.load("hamming:7,4").graph, **arguments)
+
+
+def test_a_root_is_also_named_as_pictures_and_the_command_name_it():
+    graph = codes.load("hamming:7,4").graph
+    for root in 3, "3", "x3", "x[3]":
+        assert fg.computation_tree(graph, root, 0).multiplicities.tolist() == [0, 0, 0, 1, 0, 0, 0]
+    assert fg.computation_tree(graph, "all", 0).multiplicities.tolist() == [1] * 7
+    with pytest.raises(fg.InputError, match="unknown variable 'x7'"):
+        fg.computation_tree(graph, "x7")
 
 
 def test_a_huge_tree_is_not_built():
