@@ -18,6 +18,7 @@ import numpy as np
 from fgraph.arithmetic.context import current
 from fgraph.arithmetic.primitives import is_symbolic
 from fgraph.arithmetic.values import Complex, Value, apply
+from fgraph.errors import InputError
 
 __all__ = [
     "arctan2",
@@ -109,6 +110,8 @@ def log_ratio(a: Any, b: Any) -> Any:
 
 def lookup(table: Sequence[float], index: Any) -> Any:
     """Return table[floor(index)] of a constant table, the index being held within it."""
+    if not len(table):
+        raise InputError("lookup needs a table with at least one entry")
     return apply("lookup", index, tuple(map(float, table)))
 
 

@@ -20,6 +20,12 @@ CELL_LIMIT = 2**29
 FAN_IN = 8
 
 
+def check_cells(count: int) -> None:
+    """Refuse a program with too many cells."""
+    if count > CELL_LIMIT:
+        raise LimitError(f"the messages need over {CELL_LIMIT:,} numbers; split the model")
+
+
 class Assembler:
     """A program in the making. Rows run in the order of their time, then of their phase."""
 
@@ -38,8 +44,7 @@ class Assembler:
         """Return the first cell of a new message for each of `widths`."""
         ends = self.cell_count + np.cumsum(widths, dtype=np.intp)
         self.cell_count += int(widths.sum())
-        if self.cell_count > CELL_LIMIT:
-            raise LimitError(f"the messages need over {CELL_LIMIT:,} numbers; split the model")
+        check_cells(self.cell_count)
         return ends.reshape(widths.shape) - widths
 
     def store(self, values: Any) -> Indices:

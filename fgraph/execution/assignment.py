@@ -13,6 +13,7 @@ from fgraph.domains.llr import LLR
 from fgraph.domains.probability import LogProbability, Probability
 from fgraph.domains.symbolic import Symbolic
 from fgraph.errors import InputError, unknown_name
+from fgraph.execution.assembler import check_cells
 from fgraph.execution.kernels import Kind
 from fgraph.graphs.alphabets import Alphabet, unlabelled
 from fgraph.graphs.graph import Graph
@@ -92,6 +93,9 @@ class Assignment:
             return
         same = [i for i, k in enumerate(self.kinds) if (k.domain, k.alphabet) == (domain, alphabet)]
         if not same:
+            if not domain.scalar:
+                # A variable has a belief and at least a message; `Kind` allocates one more.
+                check_cells((2 * len(variables) + 1) * getattr(alphabet, "size", 1))
             self.kinds.append(Kind.of(domain, alphabet))
         self.variable_kind[variables] = same[0] if same else len(self.kinds) - 1
 

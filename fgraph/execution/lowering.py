@@ -105,7 +105,7 @@ class Lowering:
         if not np.array_equal(np.sort(sweep.edges), np.arange(structure.edge_count)):
             return False, False
         times = np.empty(structure.edge_count, np.intp)
-        times[sweep.edges] = sweep.times
+        times[sweep.edges] = np.unique(sweep.times, return_inverse=True)[1]
         if not len(times) or (times != times[structure.factor_starts[structure.edge_factor]]).any():
             return False, False
         in_turn = not _repeated(times, structure.edge_variable).any()

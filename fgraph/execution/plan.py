@@ -6,6 +6,7 @@ import os
 import threading
 import warnings
 from collections.abc import Collection
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -93,18 +94,22 @@ class Plan:
         engine: str = "auto",
         checks: Graph | None = None,
     ) -> None:
+        if not isinstance(graph, Graph):
+            raise InputError(f"a plan needs a Graph, such as a code's `.graph`, not {graph!r}")
         self.graph = graph
         self._engine = _one_of("engine", engine, ("auto", "plain", "compiled"))
         dtype = np.dtype(_one_of("precision", precision, _PRECISIONS))
         stop = _one_of("stop", stop, _STOPS)
         if not isinstance(iterations, int | np.integer) or not 1 <= iterations < 2**31:
             raise InputError(f"iterations must be a whole number from 1 up, not {iterations!r}")
-        if tolerance is not None and not tolerance >= 0:
-            raise InputError(f"the tolerance must be at least 0, not {tolerance}")
+        if tolerance is not None and not (isinstance(tolerance, Real) and tolerance >= 0):
+            raise InputError(f"the tolerance must be at least 0, not {tolerance!r}")
         self._timetable = table = timetable(graph, schedule)
-        damping = np.asarray(damping if table.damping is None else table.damping, float)
-        if damping.shape not in ((), (graph.structure.factor_count,)):
+        damping = np.asarray(damping if table.damping is None else table.damping)
+        shapes = (), (graph.structure.factor_count,)
+        if damping.dtype.kind not in "biuf" or damping.shape not in shapes:
             raise InputError("damping is one number, or one for each factor")
+        damping = damping.astype(float)
         if not ((damping >= 0) & (damping < 1)).all():
             raise InputError(f"damping must be at least 0 and below 1, not {damping}")
         with computing(dtype):

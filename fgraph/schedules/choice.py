@@ -9,7 +9,7 @@ import numpy as np
 from fgraph.errors import InputError, unknown_name
 from fgraph.graphs.graph import Graph
 from fgraph.schedules.serial import ColumnLayered, Flooding, Layered, RandomOrder, Residual
-from fgraph.schedules.timetable import Schedule, Sweep, Timetable
+from fgraph.schedules.timetable import Schedule, Sweep, Timetable, check_sweep_count
 from fgraph.schedules.tree import Tree, forest_depths
 
 NAMED: dict[str, Schedule] = {
@@ -40,9 +40,7 @@ def timetable(graph: Graph, schedule: Schedule | str | None = None) -> Timetable
     made = schedule(graph)
     if not isinstance(made, Timetable):
         made = Timetable([made if isinstance(made, Sweep) else Sweep.of_steps(graph, made)])
-    if made.period < 1 or len(made.sweeps) % made.period:
-        raise InputError(f"{len(made.sweeps)} sweeps do not make {made.period} equal iterations")
-    for sweep in (*made.start, *made.sweeps):
+    for sweep in {*made.start, *made.sweeps}:
         outside = sweep.edges[(sweep.edges < 0) | (sweep.edges >= edge_count)]
         if len(outside):
             raise InputError(f"the schedule names edge {outside[0]}, but there are {edge_count}")
@@ -73,12 +71,12 @@ def _in_turn(graph: Graph, parts: Sequence[Any]) -> Timetable:
     sweeps: list[Sweep] = []
     start: list[Sweep] = []
     for part in parts:
-        schedule, repeats = part if isinstance(part, tuple) else (part, 1)
-        if not isinstance(repeats, int | np.integer) or not 0 <= repeats <= 10_000:
-            raise InputError(f"an inner schedule runs 0 to 10,000 times, not {repeats!r}")
+        schedule, repeats = part if isinstance(part, tuple) and len(part) == 2 else (part, 1)
+        check_sweep_count(repeats)
         inner = timetable(graph, schedule)
         if inner.greedy or inner.damping is not None:
             raise InputError("a residual schedule, or one with its own damping, cannot be nested")
+        check_sweep_count(len(sweeps) + repeats * len(inner.iteration(0)))
         start += inner.start
         sweeps += [sweep for number in range(repeats) for sweep in inner.iteration(number)]
     return Timetable(sweeps, start)

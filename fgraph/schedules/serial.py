@@ -1,13 +1,14 @@
 """Flooding, and the schedules that take factors or variables in turn."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 
+from fgraph.errors import InputError
 from fgraph.graphs.graph import Graph
 from fgraph.graphs.handles import Indices
-from fgraph.schedules.timetable import Sweep, Timetable
+from fgraph.schedules.timetable import Sweep, Timetable, check_sweep_count
 
 
 def chosen_factors(graph: Graph, factors: Any) -> Indices:
@@ -75,10 +76,15 @@ class RandomOrder:
     """Layered, in a new random order at each iteration; the orders repeat after `period`."""
 
     seed: int = 0
+    _: KW_ONLY
     period: int = 16
 
     def __call__(self, graph: Graph) -> Timetable:
-        rng, count = np.random.default_rng(self.seed), graph.structure.factor_count
+        check_sweep_count(self.period)
+        try:
+            rng, count = np.random.default_rng(self.seed), graph.structure.factor_count
+        except (TypeError, ValueError):
+            raise InputError(f"a seed is a whole number from 0 up, not {self.seed!r}") from None
         sweeps = [Layered(rng.permutation(count))(graph) for _ in range(self.period)]
         return Timetable(sweeps, period=self.period)
 

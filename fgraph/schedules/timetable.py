@@ -3,14 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 
-from fgraph.errors import InputError
+from fgraph.errors import InputError, LimitError
 from fgraph.graphs.graph import Graph
 from fgraph.graphs.handles import Indices
+
+#: Sweeps in one timetable: its period times its inner iterations.
+SWEEP_COUNT_LIMIT = 100_000
+
+
+def check_sweep_count(count: Any) -> None:
+    """Refuse a number of sweeps or of iterations in a period, before they are built."""
+    if not isinstance(count, int | np.integer) or count < 0:
+        raise InputError(f"a schedule repeats a whole number of times, not {count!r}")
+    if count > SWEEP_COUNT_LIMIT:
+        raise LimitError(
+            f"a schedule of {count:,} sweeps is past the limit of {SWEEP_COUNT_LIMIT:,}; "
+            "run more iterations of a shorter one"
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +51,8 @@ class Sweep:
     @staticmethod
     def of_steps(graph: Graph, steps: Iterable[Any]) -> Sweep:
         """Return the sweep in which, step after step, the step's factors send all messages."""
+        if not isinstance(steps, Iterable):
+            raise InputError(f"a schedule returns steps, a Sweep or a Timetable, not {steps!r}")
         edges = [graph.structure.factor_edges(graph.factor_indices(step).ravel()) for step in steps]
         times = np.repeat(np.arange(len(edges)), np.array([len(e) for e in edges], np.intp))
         return Sweep(np.concatenate([np.zeros(0, np.intp), *edges]), times)
@@ -58,10 +74,22 @@ class Timetable:
 
     sweeps: Sequence[Sweep]
     start: Sequence[Sweep] = ()
+    _: KW_ONLY
     period: int = 1
     exact: bool = False
     damping: Any = None
     greedy: bool = False
+
+    def __post_init__(self) -> None:
+        for part in self.sweeps, self.start:
+            if not isinstance(part, Sequence) or not all(isinstance(x, Sweep) for x in part):
+                raise InputError("a timetable takes lists of Sweep")
+        check_sweep_count(self.period)
+        count = len(self.sweeps)
+        if self.period < 1 or count % self.period:
+            raise InputError(f"{count} sweeps do not make {self.period} equal iterations")
+        if self.greedy and count != 1:
+            raise InputError(f"a greedy timetable has one sweep, not {count}")
 
     def iteration(self, number: int) -> Sequence[Sweep]:
         """Return the sweeps of an iteration, counted from 0."""

@@ -61,3 +61,30 @@ def test_a_forest_gets_two_sweeps_that_send_each_message_once():
 def test_an_inner_schedule_needs_a_count():
     with pytest.raises(fg.InputError, match="times"):
         beliefs(MATRIX, LLRS, schedule=fg.Nested(("layered", -1)))
+
+
+@pytest.mark.parametrize(
+    ("schedule", "message"),
+    [
+        (lambda graph: None, "returns steps"),
+        (lambda graph: fg.Timetable([[0, 1]]), "lists of Sweep"),
+        (lambda graph: fg.Timetable([], greedy=True), "one sweep"),
+        (lambda graph: fg.Timetable([], period=10**12), "past the limit"),
+        (lambda graph: fg.Sweep([10**6], [0]), "names edge"),
+        (fg.RandomOrder(period=10**12), "past the limit"),
+        (fg.RandomOrder(-1), "seed"),
+        (fg.Nested((fg.Nested(("layered", 10_000)), 10_000)), "past the limit"),
+    ],
+)
+def test_a_bad_schedule_is_named(schedule, message):
+    with pytest.raises((fg.InputError, fg.LimitError), match=message):
+        beliefs(MATRIX, LLRS, schedule=schedule)
+
+
+def test_only_the_order_of_times_counts(engine):
+    def spread(graph):
+        sweep = fg.Flooding()(graph)
+        return fg.Sweep(sweep.edges, graph.structure.edge_factor[sweep.edges] << 59)
+
+    found = beliefs(MATRIX, LLRS, schedule=spread, engine=engine, **OPTIONS)
+    np.testing.assert_allclose(found, beliefs(MATRIX, LLRS, schedule="layered", **OPTIONS))
