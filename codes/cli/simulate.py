@@ -10,6 +10,7 @@ from codes.cli.options import code_argument, decoder_options, run_options
 from codes.cli.report import report
 from fgraph.cli.console import json_option, number_list, print_json, print_table
 
+_TEXTS = ("code", "channel", "decoder", "rule", "schedule", "stop", "binarize", "precision")
 _NUMBERS = {"iterations": int, "damping": float, "tolerance": float, "mismatch": float}
 
 
@@ -17,6 +18,9 @@ def _varied(items: tuple[str, ...], code: codes.Code) -> dict[str, list[Any]]:
     vary: dict[str, list[Any]] = {}
     for item in items:
         name, equals, text = item.partition("=")
+        name = name.strip().lower()
+        if equals and name not in (*_TEXTS, *_NUMBERS):
+            raise fg.plugin.unknown_name("name for --vary", name, [*_TEXTS, *_NUMBERS])
         try:
             values = (
                 [_NUMBERS[name](part) for part in text.split(",")] if name in _NUMBERS else [text]

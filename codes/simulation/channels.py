@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 import fgraph as fg
 from codes.code import Bits, Code, bit_frames
+from codes.names import load
 
 
 @dataclass(frozen=True)
@@ -67,8 +69,10 @@ def check_rate(code: Code) -> None:
         raise fg.InputError(f"{code.name} has k = 0 information bits, so Eb/N0 has no meaning")
 
 
-def check_value(axis: str, value: float) -> None:
+def check_value(axis: str, value: Any) -> None:
     """Refuse an Eb/N0 or a probability that no channel has."""
+    if not isinstance(value, Real):
+        raise fg.InputError(f"an Eb/N0 or a probability is one number, not {value!r}")
     if axis == "probability" and not 0 <= value <= 1:
         raise fg.InputError(f"a probability lies between 0 and 1, unlike {value}")
     if not -200 <= value <= 200:
@@ -76,7 +80,7 @@ def check_value(axis: str, value: float) -> None:
 
 
 def transmit(
-    code: Code,
+    code: Any,
     codewords: Any,
     ebn0: float | None = None,
     *,
@@ -87,19 +91,26 @@ def transmit(
     """Send codewords through a channel, and return n LLRs for each; a punctured bit gets 0.
 
     The channel is "awgn" (with BPSK), "bsc" or "bec". It is set by `ebn0` in dB, or for the last
-    two by the `probability` of a crossover or an erasure.
+    two by the `probability` of a crossover or an erasure. `seed` is a number or a numpy generator.
+
+    >>> transmit("hamming:7,4", [0] * 7, channel="bec", probability=0).tolist() == [np.inf] * 7
+    True
     """
     if (ebn0 is None) == (probability is None):
         raise fg.InputError("give either an Eb/N0 or, for bsc and bec, a probability")
-    kind = CHANNELS[channel_name(channel, probability is not None)]
+    code, kind = load(code), CHANNELS[channel_name(channel, probability is not None)]
     if ebn0 is not None:
         check_rate(code)
         check_value("ebn0_db", ebn0)
         probability = kind.parameter(code.rate * 10 ** (ebn0 / 10))
     else:
-        check_value("probability", float(probability or 0))
+        check_value("probability", probability)
     bits = bit_frames("bits", codewords, code.n)
     if not np.array_equal(code.transmitted, np.arange(code.n)):
         bits = bits.take(code.transmitted, axis=1)
-    llrs = code.depuncture(kind.llrs(bits, float(probability or 0), np.random.default_rng(seed)))
+    try:
+        rng = np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise fg.InputError(f"a seed is a whole number from 0 up, not {seed!r}") from None
+    llrs = code.depuncture(kind.llrs(bits, float(probability or 0), rng))
     return llrs if np.ndim(codewords) == 2 else llrs.reshape(-1)

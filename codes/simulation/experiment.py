@@ -13,7 +13,8 @@ class Experiment(Protocol):
     """Sends random frames and counts what goes wrong.
 
     It must pickle, with cloudpickle, to run on a cluster: build plans on first use, and leave
-    them out of the pickled state. Several threads call `run` at once, each for one core.
+    them out of the pickled state. Several threads call `run` at once, each for one core. The
+    points are Eb/N0 in dB, unless it has an attribute `axis` with the value "probability".
     """
 
     #: The code, whose n and k turn counts into rates.

@@ -175,6 +175,8 @@ def measure(
         points = [float(value) for value in np.ravel(values)]
     except (TypeError, ValueError):
         raise fg.InputError(f"the points of a curve are numbers, not {values!r}") from None
+    if not points:
+        raise fg.InputError("a curve needs at least one point")
     for experiment, value in itertools.product(experiments, points):
         check_value(getattr(experiment, "axis", "ebn0_db"), value)
     limits = (

@@ -50,6 +50,16 @@ def _function(function: FunctionType, path: tuple[int, ...]) -> Any:
     return [function.__name__, _hash(json.dumps(describe(parts, path)).encode())]
 
 
+def _has_its_name(rule: fg.Rule, function: Any) -> bool:
+    """Whether a rule's name says all. Its key then outlives any change to the library's code."""
+    if not _is_library(rule.function):
+        return False
+    try:
+        return bool(describe(fg.plugin.load_rule(rule.name).function) == function)
+    except fg.InputError:
+        return False
+
+
 def describe(value: Any, path: tuple[int, ...] = ()) -> Any:
     """Return JSON that changes when the value does, be it a number, an array or a rule."""
     if isinstance(value, np.generic):
@@ -70,7 +80,8 @@ def describe(value: Any, path: tuple[int, ...] = ()) -> Any:
     if isinstance(value, set | frozenset):
         return sorted(json.dumps(describe(item, path)) for item in value)
     if isinstance(value, fg.Rule):
-        return [value.name, describe(value.function, path)]
+        own = describe(value.function, path)
+        return value.name if _has_its_name(value, own) else [value.name, own]
     if isinstance(value, FunctionType):
         return _function(value, path)
     if isinstance(value, functools.partial):

@@ -17,6 +17,41 @@ from codes.simulation.transmission import Transmission
 #: The share of frames sent with plain noise. It bounds every weight by its inverse.
 _PLAIN_SHARE = 0.1
 
+#: Sets of bits to sample around, with their shifts.
+SET_LIMIT = 1_000_000
+
+
+def _circulant_size(matrix: Any) -> int:
+    """Return the largest z for which turning each block of z columns maps the rows to rows."""
+    n = matrix.shape[1]
+    keys, columns = np.random.default_rng(0).integers(2**63, size=n), np.arange(n)
+    rows = np.sort(matrix @ keys)
+    for z in (1 + np.flatnonzero(n % (columns + 1) == 0)[::-1]).tolist():
+        if np.array_equal(np.sort(matrix @ keys[_turned(columns, z, 1)]), rows):
+            return z
+    return 1
+
+
+def _turned(positions: Any, z: int, steps: Any) -> Any:
+    return positions - positions % z + (positions + steps) % z
+
+
+def _with_shifts(code: Code, sets: Iterable[Any]) -> list[tuple[int, ...]]:
+    """Return the transmitted bits of the sets and, in a quasi-cyclic code, of all their shifts."""
+    given = [np.asarray(getattr(own, "bits", own)) for own in sets]
+    for own in given:
+        whole = own.ndim == 1 and own.dtype.kind in "iu" and len(np.unique(own)) == len(own)
+        if not whole or ((own < 0) | (own >= code.n)).any():
+            raise fg.InputError(f"a set lists distinct positions below {code.n}, unlike {own}")
+    z, sent = _circulant_size(code.matrix), np.isin(np.arange(code.n), code.transmitted)
+    if len(given) * z > SET_LIMIT:
+        raise fg.LimitError(
+            f"{len(given):,} sets with {z:,} shifts each are past the limit of {SET_LIMIT:,}; "
+            "keep the smallest sets"
+        )
+    shifted = (row for own in given for row in _turned(own.astype(int), z, np.arange(z)[:, None]))
+    return sorted({tuple(sorted(row[sent[row]].tolist())) for row in shifted} - {()})
+
 
 class ShiftedTransmission(Transmission):
     """Noise from a mixture, each part of which pushes one set of bits toward the wrong sign.
@@ -39,16 +74,11 @@ class ShiftedTransmission(Transmission):
         super().__init__(code, decoder, options, **link)
         if self.channel != "awgn" or len(np.unique(code.transmitted)) < len(code.transmitted):
             raise fg.InputError("importance sampling needs the channel awgn, and no repeated bits")
-        if not 0 < shift <= 4:
+        if not isinstance(sets, Iterable):
+            raise fg.InputError(f"`around` is a list of sets of positions, not {sets!r}")
+        if not (isinstance(shift, int | float) and 0 < shift <= 4):
             raise fg.InputError(f"the shift is above 0 and at most 4, such as 1, not {shift}")
-        given = [np.asarray(getattr(own, "bits", own)) for own in sets]
-        for own in given:
-            whole = own.ndim == 1 and own.dtype.kind in "iu" and len(np.unique(own)) == len(own)
-            if not whole or ((own < 0) | (own >= code.n)).any():
-                raise fg.InputError(f"a set lists distinct positions below {code.n}, unlike {own}")
-        sent = sorted(
-            {tuple(np.intersect1d(own, code.transmitted).tolist()) for own in given} - {()}
-        )
+        sent = _with_shifts(code, sets)
         if not sent:
             raise fg.InputError("importance sampling needs at least one set of transmitted bits")
         self._sizes, self._shift = np.array([len(own) for own in sent]), shift
@@ -77,10 +107,11 @@ class ShiftedTransmission(Transmission):
         coded_errors = (decoded.bits != sent).sum(axis=1)
         wrong = np.flatnonzero(bit_errors + coded_errors)
         noise = (llrs[wrong] * signs[wrong]).astype(float) - mean
-        exponents = (
-            -shift / 2 * (self._sets @ noise.T) - (self._sizes * shift**2 * mean / 4)[:, None]
+        offsets = np.log((1 - _PLAIN_SHARE) / len(self._sizes)) - self._sizes * shift**2 * mean / 4
+        parts = np.array_split(noise, 1 + len(noise) * len(offsets) // 2**20)
+        mixture = np.concatenate(
+            [logsumexp(offsets - shift / 2 * (self._sets @ part.T).T, axis=1) for part in parts]
         )
-        mixture = logsumexp(exponents, axis=0) + np.log((1 - _PLAIN_SHARE) / len(self._sizes))
         weights = np.exp(-np.logaddexp(mixture, np.log(_PLAIN_SHARE)))
         failed = weights * (bit_errors[wrong] > 0)
         sums = (

@@ -4,11 +4,13 @@ import inspect
 import itertools
 import math
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Any
 
 import fgraph as fg
 from codes.decoders.choice import decoder_options
 from codes.names import load
+from codes.simulation.channels import check_value
 from codes.simulation.curve import Curve, Point
 from codes.simulation.harness import measure
 from codes.simulation.importance import ShiftedTransmission
@@ -41,6 +43,11 @@ def _experiment(
     )
 
 
+def _values(given: Any) -> list[Any]:
+    single = isinstance(given, str) or not isinstance(given, Iterable)
+    return [given] if single else list(itertools.islice(given, SWEEP_LIMIT + 1))
+
+
 def sweep(
     vary: Mapping[str, Iterable[Any]], ebn0: Any = None, *, probability: Any = None, **options: Any
 ) -> list[Curve]:
@@ -53,9 +60,9 @@ def sweep(
         raise fg.InputError("give the points as Eb/N0 in dB or, for bsc and bec, as probabilities")
     axis, values = ("probability", probability) if ebn0 is None else ("ebn0_db", ebn0)
     running = {name: options.pop(name) for name in _RUNNING if name in options}
-    choices = {
-        name: [given] if isinstance(given, str) else list(given) for name, given in vary.items()
-    }
+    if not isinstance(vary, Mapping):
+        raise fg.InputError('`vary` maps arguments to their values, as in {"iterations": [5, 50]}')
+    choices = {name: _values(given) for name, given in vary.items()}
     if math.prod(map(len, choices.values())) > SWEEP_LIMIT:
         raise fg.LimitError(f"a sweep has at most {SWEEP_LIMIT:,} curves; split it")
     if "code" in choices:
@@ -99,7 +106,8 @@ def required_ebn0(
     """
     if rate not in ("fer", "ber", "coded_ber"):
         raise fg.plugin.unknown_name("rate", rate, ["fer", "ber", "coded_ber"])
-    if not 0 < target < 1:
+    check_value("ebn0_db", start)
+    if not (isinstance(target, Real) and 0 < float(target) < 1):
         raise fg.InputError(f"the target error rate lies between 0 and 1, unlike {target}")
     code, errors = load(code), options.get("frame_errors", 100)
     # A point that has too few errors after this many frames is below the target for certain.

@@ -19,6 +19,7 @@ import fgraph as fg
 from codes.simulation import workers
 
 FIXTURE = Path(__file__).parent / "results_version_1.csv"
+LAYERED = {"rule": "min-sum:0.8125", "schedule": "layered", "iterations": 20, "precision": "int8"}
 
 
 def counts(curve):
@@ -30,13 +31,23 @@ def run(ebn0=(2, 4), **options):
 
 
 def test_a_file_of_version_1_opens():
-    (curve,) = codes.read_results(FIXTURE)
+    curve, _ = codes.read_results(FIXTURE)
     with FIXTURE.open(newline="") as file:
-        rows = [row for row in csv.DictReader(file) if row["value"] == "2.0"]
+        rows = [row for row in csv.DictReader(file) if row["value"] == "2.0"][:-1]
     assert (curve.label, [p.value for p in curve.points]) == ("hamming:7,4", [2, 4])
     assert curve.points[0].fer == sum(int(r["frame_errors"]) for r in rows) / sum(
         int(r["frames"]) for r in rows
     )
+
+
+def test_a_file_of_version_1_resumes(tmp_path):
+    """The keys of tasks are part of the format: a stored batch is not run again."""
+    out = tmp_path / "counts.csv"
+    out.write_bytes(FIXTURE.read_bytes())
+    stored = codes.read_results(out)
+    resumed = [run(out=out, frame_errors=20), run(2, out=out, max_frames=64, **LAYERED)]
+    assert list(map(counts, resumed)) == list(map(counts, stored))
+    assert out.read_bytes() == FIXTURE.read_bytes()
 
 
 def test_a_rerun_resumes_and_more_errors_can_be_asked_for(tmp_path, monkeypatch):

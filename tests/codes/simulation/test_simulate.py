@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numba
@@ -182,6 +183,41 @@ def test_importance_sampling_agrees_with_plain_simulation():
     assert sampled.ber == pytest.approx(plain.ber, rel=0.2)
 
 
+def test_importance_sampling_around_found_trapping_sets_agrees_with_plain_simulation():
+    code, options = codes.load("array:11,3"), {"rule": "min-sum:0.8125", "schedule": "layered"}
+    found = codes.analysis.trapping_sets(code, 4.5, failures=100, seed=1, **options)
+    sampled = codes.simulate(code, 4.5, around=found, frame_errors=100_000, **options).points[0]
+    plain = codes.simulate(code, 4.5, frame_errors=200, **options).points[0]
+    assert np.ptp(sampled.fer_interval) < sampled.fer
+    assert agrees(plain, sampled.fer, (3.92 * sampled.fer / np.ptp(sampled.fer_interval)) ** 2)
+
+
+def test_a_set_stands_for_all_its_shifts_in_a_quasi_cyclic_code():
+    """Three repetition codes side by side: one set finds the errors of all, 1 - (1 - p)³."""
+    code = codes.Code(np.kron([[1, 1, 0], [0, 1, 1]], np.eye(3, dtype=int)))
+    (point,) = codes.simulate(code, 12.6, around=[[0, 3, 6]], frame_errors=5000).points
+    assert abs(point.fer - 3 * tail(12.6)) < np.ptp(point.fer_interval) * 3.3 / 3.92
+    assert np.ptp(point.fer_interval) < 0.2 * point.fer
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: codes.simulate("hamming:7,4", []), "at least one point"),
+        (lambda: codes.sweep(["rule"], 1, code="hamming:7,4"), "maps arguments"),
+        (lambda: codes.sweep({"iterations": itertools.count(1)}, 1, code="hamming:7,4"), "at most"),
+        (lambda: codes.required_ebn0("hamming:7,4", "low"), "between 0 and 1"),
+        (lambda: codes.transmit("hamming:7,4", [0] * 7, [1, 2]), "one number"),
+        (lambda: codes.transmit("hamming:7,4", [0] * 7, 1, seed=-1), "seed"),
+        (lambda: codes.simulate("hamming:7,4", 1, around=3), "list of sets"),
+        (lambda: codes.simulate("hamming:7,4", 1, around=[[0, 7]]), "below 7"),
+    ],
+)
+def test_bad_input_is_named(call, message):
+    with pytest.raises((fg.InputError, fg.LimitError), match=message):
+        call()
+
+
 def test_the_command_prints_every_promised_key(command, tmp_path):
     arguments = "simulate", "HAMMING:7,4", "--ebn0", "1:2:0.5,20", "--max-frames", "1e3"
     points = command.json(*arguments, "--plot", tmp_path / "curve.svg")["points"]
@@ -219,7 +255,7 @@ def test_the_command_prints_every_promised_key(command, tmp_path):
         ("--ebn0 1 --seed -1", "seed"),
         ("--ebn0 1 --plot curve.doc", "png"),
         ("--ebn0 1 --out nowhere/counts.csv", "does not exist"),
-        ("--ebn0 1 --vary colour=red", "unknown option"),
+        ("--ebn0 1 --vary colour=red", "unknown name for --vary"),
     ],
 )
 def test_bad_input_to_the_command_is_named(command, arguments, message):
