@@ -24,6 +24,7 @@ ROOT = Path(__file__).parents[2]
 SHARED = ROOT.parent / "shared"
 MACKAY = SHARED / "data/matrices/aff3ct/MACKAY_504_1008.alist"
 MIN_SUM = "min-sum:0.8125"
+SINGLE = "nr:25344,8448"
 LINES = [
     (rule, *end) for rule in (MIN_SUM, "sum-product") for end in ((10, "none"), (50, "parity"))
 ]
@@ -142,10 +143,14 @@ print(int(status.split("VmHWM:")[1].split()[0]) / 1024)
 
 def sizes(code, llrs):
     cases = {code.name: (code, llrs)}
-    for name, frames in ("regular:6480,3,6", 512), ("regular:64800,3,6", 64), ("nr:25344,8448", 1):
+    for name, frames in ("regular:6480,3,6", 512), ("regular:64800,3,6", 64), (SINGLE, 32):
         long = codes.load(name)
         cases[name] = long, noisy_zeros(long, 2, frames)
-    best, _ = race({name: ours(*case) for name, case in cases.items()}, 15)
+    jobs = {name: ours(*case) for name, case in cases.items()}
+    options = {"rule": MIN_SUM, "schedule": "layered", "iterations": 10, "stop": "none"}
+    alone = codes.decoder(cases[SINGLE][0], workers=1, **options)
+    jobs[SINGLE] = lambda: [alone(frame) for frame in cases[SINGLE][1]]
+    best, _ = race(jobs, 15)
     rates = {name: 10 * c.matrix.nnz * len(x) / best[name] / 1e6 for name, (c, x) in cases.items()}
     rows = []
     for name, rate in rates.items():
@@ -157,14 +162,14 @@ def sizes(code, llrs):
         rows.append(
             [
                 name,
-                len(cases[name][1]),
+                1 if name == SINGLE else len(cases[name][1]),
                 f"{rate:.0f}",
                 f"{ratio:.2f}",
                 f"{seconds:.2f}",
                 f"{memory:.0f}",
             ]
         )
-    print_table(["code", "frames", "M edges/s", "ratio", "rank and encoder, s", "peak MB"], rows)
+    print_table(["code", "frames a call", "M edges/s", "ratio", "rank and encoder, s", "peak MB"], rows)
 
 
 FIRST_FRAME = """

@@ -98,8 +98,9 @@ def test_a_full_disk_leaves_the_file_whole(tmp_path):
         "sys.exit(main(sys.argv[1:]))"
     )
     arguments = "simulate", "hamming:7,4", "--ebn0", "2,4", "--out", out
+    # Under the limit, Python would leave the bytecode of a late import cut short.
     done = subprocess.run(
-        [sys.executable, "-c", program, *arguments], capture_output=True, text=True
+        [sys.executable, "-B", "-c", program, *arguments], capture_output=True, text=True
     )
     assert (done.returncode, done.stderr) == (2, f"error: {out}: File too large\n")
     assert out.read_bytes().endswith(b"\r\n")
