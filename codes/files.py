@@ -22,6 +22,8 @@ def save(code: Any, path: FilePath) -> None:
     """
     from codes.matrices.files import write_code
 
+    if not isinstance(path, str | os.PathLike):
+        raise fg.InputError(f"save takes a code and then a path, not a {type(path).__name__}")
     write_code(load(code), path)
 
 
@@ -51,6 +53,8 @@ def _read(path: FilePath, length: int | Sequence[int] | None, what: str) -> NDAr
     from codes.matrices.files import content_of
 
     lengths = [] if length is None else list(dict.fromkeys(np.ravel(length).tolist()))
+    if not all(type(own) is int and own >= 0 for own in lengths):
+        raise fg.InputError(f"the length of a frame is a whole number, or several, not {length!r}")
     with content_of(path) as content:
         if isinstance(content, str):
             table = spreadsheet.parse(content, widths=lengths, bits=what == "bits")

@@ -114,8 +114,9 @@ def _is_header(row: Line, following: Line, bits: bool) -> bool:
     """Whether a row names or numbers the columns, or is a title."""
     cells = row.words
     if all(_number(cell) is None for cell in cells):
-        # Numbers that cannot be read are no header.
-        return not all(re.fullmatch(r"[^a-z]*\d[^a-z]*|#.*", cell.lower()) for cell in cells)
+        # Numbers that cannot be read, or that are missing, are no header.
+        unread = r"[^a-z]*\d[^a-z]*|#.*|n/?a|null|none"
+        return not all(re.fullmatch(unread, cell.lower()) for cell in cells)
     if _number(cells[0]) is None:
         labelled = not cells[0] or _number(following.words[0]) is not None
         return len(cells) > 2 and _counts(cells[1:]) and (labelled or (bits and len(cells) > 3))

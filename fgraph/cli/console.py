@@ -10,6 +10,7 @@ import numpy as np
 
 from fgraph.errors import InputError, LimitError
 
+#: Numbers in a list on the command line.
 LIST_LIMIT = 10_000
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
@@ -28,8 +29,8 @@ def number_list(text: str) -> list[float]:
         start, stop, step = parts if len(parts) == 3 else (parts[0], parts[0], 1)
         if step == 0 or (stop - start) / step < 0:
             raise InputError(f"in {item!r}, steps of {step:g} never reach {stop:g}")
-        if (stop - start) / step >= LIST_LIMIT:
-            raise LimitError(f"{item!r} has over {LIST_LIMIT:,} numbers; take a larger step")
+        if len(numbers) + (stop - start) / step >= LIST_LIMIT:
+            raise LimitError(f"{text[:40]!r} has over {LIST_LIMIT:,} numbers; take a larger step")
         count = math.floor((stop - start) / step + 1e-9) + 1
         numbers += [float(f"{start + i * step:.12g}") for i in range(count)]
     return numbers

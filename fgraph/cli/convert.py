@@ -16,6 +16,11 @@ def convert_model(graph: fg.Graph, out: str, evidence: str | None) -> dict[str, 
     fg.write_model(graph, out)
     if observed is None:
         return {"output": out}
+    if out.lower().endswith(".fg"):  # it keeps names that are numbers, and is read in their order
+        written = fg.read_model(out)
+        if {v.name for v in written.all_variables} == {v.name for v in graph.all_variables}:
+            alphabets = {name: graph[name].alphabet for name in observed}
+            graph, observed = written, {n: alphabets[n].index(observed[n]) for n in observed}
     fg.write_evidence(observed, f"{out}.evid", graph)
     return {"output": out, "evidence": f"{out}.evid"}
 

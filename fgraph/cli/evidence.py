@@ -26,7 +26,7 @@ def _setting(graph: fg.Graph, text: str) -> tuple[str, Any]:
     errors = []
     for cut in [place for place, letter in enumerate(text) if letter == "="]:
         try:
-            return observation(graph, text[:cut].strip(), text[cut + 1 :].strip(), f"--set {text}")
+            return observation(graph, text[:cut], text[cut + 1 :].strip(), f"--set {text}")
         except fg.InputError as error:
             errors.append(error)
     raise errors[0] if errors else fg.InputError(f"--set {text}: the form is NAME=STATE")

@@ -170,7 +170,10 @@ def draw(
     structure, shown = graph.structure, view.choose(graph, around, radius)
     offset = structure.variable_count
     known = _by_variable(graph, beliefs, shown.variables)
-    observed = _by_variable(graph, evidence, shown.variables)
+    if not isinstance(evidence, Mapping | None):
+        raise InputError(f"evidence maps variables to states, and is no {type(evidence).__name__}")
+    seen = {k: v for k, v in (evidence or {}).items() if k not in structure.frame_parameters}
+    observed = _by_variable(graph, seen, shown.variables)
     texts = _messages(graph, messages, shown.edges)
     ends = np.c_[structure.edge_variable[shown.edges], structure.edge_factor[shown.edges] + offset]
     nodes = np.r_[shown.variables, shown.factors + offset]

@@ -4,6 +4,7 @@ import csv
 import json
 import re
 import unicodedata
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import product
@@ -11,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from fgraph.errors import InputError
+from fgraph.errors import InputError, Notice
+from fgraph.files.models import check_graph
 from fgraph.files.storage import FilePath, read_text, write_bytes
 from fgraph.files.words import Words, without_comments
 from fgraph.graphs.alphabets import Complex, Discrete
@@ -23,11 +25,14 @@ Observations = Iterator[tuple[str, Variable, Any]]
 
 _HEADINGS = {"name", "variable", "var", "node"}, {"state", "value", "observed", "evidence"}
 
+# A line, less its comment. A cell in quotes may hold a line end, or a comment's mark.
+_LINE = re.compile(r'((?:(?<![^\n\t,; =])"(?:[^"]|"")*+"|(?!(?<=\s)#).)*+).*\n?')
+
 
 def _variable(graph: Graph, name: str, where: str) -> Variable:
     errors = []
-    composed, apart = unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name)
-    for spelling in dict.fromkeys([name, composed, apart]):
+    forms = unicodedata.normalize("NFC", name.strip()), unicodedata.normalize("NFD", name.strip())
+    for spelling in dict.fromkeys([name, name.strip(), *forms]):
         try:
             variable = graph[spelling]
         except InputError as error:
@@ -109,13 +114,13 @@ def _cells(line: str, mark: str) -> list[str]:
         cells = next(csv.reader([line], delimiter=mark, skipinitialspace=True))
     except csv.Error as error:
         raise InputError(f"{line[:40]!r} cannot be read: {error}") from None
-    return [cell.strip() for cell in cells]
+    return [cell.strip(" \t") for cell in cells]
 
 
 def _header(lines: list[str]) -> tuple[int, str, list[int]] | None:
     """Return a spreadsheet's header line, its delimiter, and the columns of names and states."""
     for (place, line), mark in product(enumerate(lines[:10]), "\t;, "):
-        cells = _cells(line.lower(), mark)
+        cells = [cell.strip() for cell in _cells(line.lower(), mark)]
         columns = [[i for i, cell in enumerate(cells) if cell in words] for words in _HEADINGS]
         if all(columns):
             return place, mark, [found[0] for found in columns]
@@ -126,6 +131,7 @@ def _pair(line: str, graph: Graph, where: str) -> tuple[Variable, str]:
     """Part a line at the first mark that leaves the name of a variable before it."""
     splits = [(mark, [cell for cell in _cells(line, mark) if cell]) for mark in "=\t;,: "]
     pairs = [(cells[0], mark.join(cells[1:])) for mark, cells in splits if len(cells) > 1]
+    pairs += re.findall(r"^(.+)=(.+)$", line)
     for name, state in pairs:
         with suppress(InputError):
             return _variable(graph, name, where), state
@@ -135,10 +141,10 @@ def _pair(line: str, graph: Graph, where: str) -> tuple[Variable, str]:
 
 
 def _named(text: str, graph: Graph) -> Observations:
-    lines = [re.sub(r"(?<=\s)#.*", "", line) for line in text.split("\n")]
+    lines, number = _LINE.findall(text), 1
     header = _header(lines)
     for place, line in enumerate(lines):
-        where = f"line {place + 1}"
+        where, number = f"line {number}", number + 1 + line.count("\n")
         if not line.strip(" \t,;") or re.match(r"\s*sep=.\s*$", line):
             continue
         if header is None:
@@ -155,15 +161,14 @@ def read_evidence(path: FilePath, graph: Graph) -> dict[str, Any]:
     The file is in UAI's format, has a line `NAME=STATE` or `NAME,STATE` for each observation, or
     is a JSON object.
     """
+    check_graph(graph, "read_evidence takes a path and then the graph")
     text = re.sub(r"(?m)^[ \t]*(?:#|%|//).*", "", read_text(path))
     bare = without_comments(text).strip()
     evidence: dict[str, Any] = {}
     try:
-        if not bare:
-            return {}
-        numbered = re.fullmatch(r"[\d\s.+-]*", bare) is not None
-        read = _numbered if numbered else _json if text.lstrip()[0] == "{" else _named
-        for where, variable, given in read(text, graph):
+        numbered = re.fullmatch(r"[\d\s.+-]+", bare) is not None
+        read = _numbered if numbered else _json if bare.startswith("{") else _named
+        for where, variable, given in read(text if bare else "", graph):
             try:
                 state: Any = given if numbered else _state(variable, given)
             except InputError as error:
@@ -172,11 +177,16 @@ def read_evidence(path: FilePath, graph: Graph) -> dict[str, Any]:
                 raise InputError(f"{where}: {variable.name!r} is observed twice, differently")
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
+    if not evidence and read is _named:
+        warnings.warn(f"{path} holds no observations", Notice, stacklevel=2)
     return evidence
 
 
 def write_evidence(evidence: Mapping[Any, Any], path: FilePath, graph: Graph) -> None:
     """Write observed states in UAI's format, for the model that `write_model` writes."""
+    check_graph(graph, "write_evidence takes the evidence, a path and then the graph")
+    if not isinstance(evidence, Mapping):
+        raise InputError(f"evidence maps variables to states, and is no {type(evidence).__name__}")
     numbers = []
     for key, state in evidence.items():
         variable = graph[key]

@@ -39,6 +39,12 @@ def _format(text: str) -> str | None:
     return None
 
 
+def check_graph(graph: object, usage: str) -> None:
+    """Refuse what is no graph."""
+    if not isinstance(graph, Graph):
+        raise InputError(f"{usage}, not a {type(graph).__name__}; a code's graph is code.graph")
+
+
 def is_model(path: FilePath) -> bool:
     """Whether a file starts as a model does, and not as a matrix."""
     data = read_bytes(path)
@@ -54,7 +60,11 @@ def is_model(path: FilePath) -> bool:
 
 
 def read_model(path: FilePath) -> Graph:
-    """Return the graph in a UAI, BIF, libDAI or fgraph JSON file, told apart by content."""
+    """Return the graph in a UAI, BIF, libDAI or fgraph JSON file, told apart by content.
+
+    The file may be in any usual encoding, and compressed. The variables of UAI and libDAI files
+    are named by their numbers: "0", "1" and so on.
+    """
     text = read_text(path)
     module = _format(text)
     if module is None:
@@ -72,8 +82,7 @@ def write_model(graph: Graph, path: FilePath) -> None:
     Only .json holds every graph. The others hold discrete factors as tables, .uai and .fg number
     the variables, and .bif needs a Bayesian network.
     """
-    if not isinstance(graph, Graph):
-        raise InputError(f"write_model takes a graph and then a path, not a {type(graph).__name__}")
+    check_graph(graph, "write_model takes a graph and then a path")
     extension = extension_of(path)
     if extension not in MODEL_EXTENSIONS:
         raise unknown_name("extension for a model", extension, MODEL_EXTENSIONS)

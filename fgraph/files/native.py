@@ -1,6 +1,7 @@
 """fgraph's own format: JSON that holds any graph, with its arrays of variables and factors.
 
-A file names node types, and only those that the program has already imported are found.
+A file names a node type by its package and class, and holds its fields, so these are part of the
+format. A file never names a module: only types that are imported or registered are found.
 """
 
 import dataclasses
@@ -16,12 +17,14 @@ from typing import Any
 
 import numpy as np
 
+import fgraph
 from fgraph.errors import InputError, LimitError, Notice, unknown_name
 from fgraph.files.values import from_json, is_shape, to_json
 from fgraph.graphs.alphabets import Alphabet, Complex, Discrete, Real
 from fgraph.graphs.graph import Graph
 from fgraph.graphs.structure import Block
 from fgraph.nodes.base import NodeType
+from fgraph.nodes.cluster import Cluster
 from fgraph.nodes.function import Deterministic, Expression, Function
 
 VERSION = 1
@@ -40,21 +43,39 @@ def _type_name(kind: type) -> str:
     return kind.__name__ if package == "fgraph" else f"{package}.{kind.__name__}"
 
 
-@functools.cache
-def _import_node_types() -> None:
-    """Import the modules in which installed packages say that they define node types."""
-    for point in entry_points(group="fgraph.node_types"):
-        point.load()
-
-
-def _node_types(base: type[NodeType] = NodeType) -> dict[str, type[NodeType]]:
-    _import_node_types()
+def _defined(base: type[NodeType] = NodeType) -> dict[str, type[NodeType]]:
+    """Return the node types of other packages that the program has imported."""
     found: dict[str, type[NodeType]] = {}
     for kind in base.__subclasses__():
-        # A graph holds what these evaluate to, and never themselves.
-        if kind not in (Function, Deterministic, Expression):
-            found |= {_type_name(kind): kind} | _node_types(kind)
-    return found
+        found |= {_type_name(kind): kind} | _defined(kind)
+    return {name: kind for name, kind in found.items() if "." in name}
+
+
+@functools.cache
+def _own_types() -> dict[str, type[NodeType]]:
+    """Return fgraph's node types: the public ones, and that of a junction tree."""
+    nodes = {Cluster} | {
+        kind
+        for kind in map(functools.partial(getattr, fgraph), fgraph.__all__)
+        if isinstance(kind, type) and issubclass(kind, NodeType)
+    }
+    # A graph holds what the last three evaluate to, and never themselves.
+    return {kind.__name__: kind for kind in nodes - {NodeType, Function, Deterministic, Expression}}
+
+
+def _node_type(name: str) -> type[NodeType]:
+    package, dot, _ = name.partition(".")
+    if not dot:
+        if name not in _own_types():
+            raise unknown_name("node type", name, sorted(_own_types()))
+        return _own_types()[name]
+    if name not in _defined():
+        for point in entry_points(group="fgraph.node_types"):
+            if point.module.partition(".")[0] == package:
+                point.load()
+    if name not in _defined():
+        raise InputError(f"the node type {name!r} is unknown; first define it, or import it")
+    return _defined()[name]
 
 
 def _fields(kind: type[NodeType]) -> tuple[list[str], bool]:
@@ -108,20 +129,13 @@ def _alphabet(entry: dict[str, Any]) -> Alphabet:
     return _CONTINUOUS[states](dimension)
 
 
-def _node(entry: dict[str, Any], types: dict[str, type[NodeType]]) -> NodeType:
-    name, parameters = str(entry["type"]), entry.get("parameters", {})
-    if name not in types and "." in name:
-        package = name.partition(".")[0]
-        raise InputError(f"the node type {name!r} is unknown; first import it from {package}")
-    if name not in types:
-        whole = (n for n, kind in types.items() if "." not in n and dataclasses.is_dataclass(kind))
-        raise unknown_name("node type", name, whole)
-    fields, constructed = _fields(types[name])
+def _node(kind: type[NodeType], parameters: Any) -> NodeType:
+    fields, constructed = _fields(kind)
     _keys(parameters, [] if constructed else fields, fields)
     values = {key: from_json(value) for key, value in parameters.items()}
     if constructed:
-        return types[name](**values)
-    node = object.__new__(types[name])
+        return kind(**values)
+    node = object.__new__(kind)
     vars(node).update(values)
     return node
 
@@ -156,8 +170,8 @@ def _document(text: str) -> dict[str, Any]:
         raise InputError('the JSON is not a graph: it lacks "format": "fgraph"')
     if document.get("version") != VERSION:
         raise InputError(
-            f"the file has version {str(document.get('version'))[:20]} of the format, and this "
-            f"release reads version {VERSION}; a newer one needs a newer fgraph"
+            f"the file has version {json.dumps(document.get('version'))[:20]} of the format, and "
+            f"this release reads version {VERSION}; a newer one needs a newer fgraph"
         )
     _keys(document, ["format", "version", "variables", "factors"], ["schedule"])
     if {type(document["variables"]), type(document["factors"])} != {list}:
@@ -169,7 +183,8 @@ def _document(text: str) -> dict[str, Any]:
 
 def parse(text: str) -> Graph:
     """Return the graph of a JSON file."""
-    document, graph, types, count = _document(text), Graph(), _node_types(), 0
+    document, graph, count = _document(text), Graph(), 0
+    node_type = functools.cache(_node_type)
     for place, entry in enumerate(document["variables"]):
         with _at(f"variables[{place}]"):
             _keys(entry, ["name"], ["shape", "states", "dimension"])
@@ -186,7 +201,8 @@ def parse(text: str) -> Graph:
     for place, entry in enumerate(document["factors"]):
         with _at(f"factors[{place}]"):
             _keys(entry, ["type", "variables"], ["name", "shape", "parameters"])
-            _add_factors(graph, entry, _node(entry, types))
+            node = _node(node_type(str(entry["type"])), entry.get("parameters", {}))
+            _add_factors(graph, entry, node)
     graph.schedule = document.get("schedule")
     return graph
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from fgraph.errors import InputError
+from fgraph.files.models import check_graph
 from fgraph.graphs.graph import Graph
 from fgraph.graphs.parameters import PerFrame
 from fgraph.nodes.base import NodeType
@@ -24,6 +25,7 @@ def to_networkx(graph: Graph) -> Any:
     """
     import networkx as nx
 
+    check_graph(graph, "to_networkx takes a graph")
     network, names = nx.Graph(), []
     for variable in graph.all_variables:
         if variable.name in network:
@@ -81,6 +83,8 @@ def from_networkx(network: Any, node: NodeType | None = None, *, alphabet: Any =
     The axes of an edge's table follow the order in which networkx lists its ends. In an undirected
     graph that is the order of the vertices, so use a `DiGraph` for tables that are not symmetric.
     """
+    if not hasattr(network, "is_directed"):
+        raise InputError(f"from_networkx takes a networkx graph, not a {type(network).__name__}")
     graph, vertices = Graph(), network.nodes
     variables = {
         key: graph.variable(str(key), own.get("alphabet", alphabet))

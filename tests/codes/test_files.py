@@ -110,3 +110,31 @@ def test_what_is_unclear_is_named(file, content, message):
 def test_damaged_files(tmp_path, form):
     data = npy(LLRS) if form == "npy" else FORMS[form].encode()
     check_mutations(data, lambda path: codes.read_llrs(path, 4), tmp_path / "llrs")
+
+
+@pytest.mark.parametrize("data", [b"0110\n0001\n", b"id;a;b;c;d\n1;0;1;1;0\n2;0;0;0;1\n"])
+def test_damaged_bits(tmp_path, data):
+    check_mutations(data, lambda path: codes.read_bits(path, 4), tmp_path / "bits", count=100)
+
+
+def test_a_first_row_of_missing_values_is_no_header(file):
+    with pytest.raises(fg.InputError, match="line 1: entry 1 is 'NA'"):
+        codes.read_llrs(file("NA,NA,NA\n1.5,2,3\n"), 3)
+
+
+def test_arguments_of_the_wrong_kind_are_named(file):
+    graph = codes.load("hamming:7,4").graph
+    for call, message in [
+        (lambda: codes.read_llrs(file("1 2 3"), "3"), "length of a frame"),
+        (lambda: codes.read_bits(0), "path of a file, not a int"),
+        (lambda: codes.save("h.alist", codes.load("hamming:7,4")), "a code and then a path"),
+        (lambda: fg.read_model("a\0b"), "not the path of a file"),
+        (lambda: fg.write_model(graph, None), "path of a file"),
+        (lambda: fg.read_evidence(graph, "seen.txt"), "a path and then the graph"),
+        (lambda: fg.write_evidence([1], "seen.txt", graph), "maps variables"),
+        (lambda: fg.draw(graph, evidence=[1]), "maps variables"),
+        (lambda: fg.from_networkx(graph), "a networkx graph"),
+        (lambda: fg.to_networkx("hamming:7,4"), "takes a graph"),
+    ]:
+        with pytest.raises(fg.InputError, match=message):
+            call()

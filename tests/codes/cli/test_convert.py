@@ -45,3 +45,14 @@ def test_a_code_becomes_a_model_but_not_the_reverse(command, model, tmp_path):
     assert fg.read_model(tmp_path / "h.uai").factor(1).node.values.tolist() == [[1, 0], [0, 1]]
     assert "extension for a model '.alist'" in command.error("convert", model, tmp_path / "m.alist")
     assert "cannot write" in command.error("convert", "hamming:7,4", tmp_path / "no" / "h.alist")
+
+
+@pytest.mark.parametrize("out", ["out.fg", "out.uai"])
+def test_evidence_follows_variables_whose_names_are_numbers(command, tmp_path, out):
+    graph, out = fg.Graph(), tmp_path / out
+    graph.add(fg.Table([[1, 3], [9, 1]]), graph.variable("7", ["no", "yes"]), graph.variable("2"))
+    fg.write_model(graph, tmp_path / "model.json")
+    (tmp_path / "seen").write_text("7=yes")
+    command.text("convert", tmp_path / "model.json", out, "--evidence", tmp_path / "seen")
+    marginals = command.json("infer", out, "--evidence", f"{out}.evid")["marginals"]
+    assert sorted(marginals.values()) == [[0, 1], pytest.approx([0.9, 0.1])]

@@ -48,7 +48,10 @@ def test_however_it_was_saved(read, saving):
 
 
 def test_no_evidence_values_and_likelihoods(read):
-    assert read("") == read("0") == read("1\n0\n") == {}
+    assert read("0") == read("1\n0\n") == read("{}") == {}
+    for nothing in "", "# none yet\n", "variable,state\n":
+        with pytest.warns(fg.Notice, match="no observations"):
+            assert read(nothing) == {}
     assert read("level;−1,5") == {"level": -1.5}
     assert read('{"rain": [0.2, 0.8]}')["rain"].tolist() == [0.2, 0.8]
 

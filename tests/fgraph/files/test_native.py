@@ -12,6 +12,7 @@ import sympy
 import codes
 import fgraph as fg
 import receivers
+from fgraph.nodes.cluster import Cluster
 from tests.mutation import SAVINGS, check_mutations, peak_memory_of_refusal
 
 FIXTURE = Path(__file__).with_name("graph_version_1.json")
@@ -55,6 +56,8 @@ def every_node():
     graph.add(fg.Table(fg.PerFactor(np.arange(12).reshape(4, 3))), grid, name="=1+1")
     graph.add_rows(fg.Parity(), [[1, 1, 1], [0, 0, 0], [0, 1, 0]], graph.variables("x", 3))
     graph.variables("none", 0)
+    cluster = Cluster((2, 3), ((0,), (0, 1)), ((1,),), np.array([1.0, 2, 3]))
+    graph.add(cluster, graph.variable("separator"), graph.variable("pair", 6))
     return graph
 
 
@@ -133,8 +136,8 @@ def test_a_receivers_graph_comes_back(again, channel):
 
 def test_version_1_still_opens():
     graph = fg.read_model(FIXTURE)
+    assert_same_graph(graph, every_node())
     nodes = {type(factor.node).__name__: factor.node for factor in graph.all_factors}
-    assert len(nodes) >= 18
     assert graph.factor(0).node.values.tolist() == [[1, 0.1, 1e-300], [0, 1 / 3, 2]]
     assert graph.factor(1).node.values.tolist()[:3] == [p, 1 - p, Fraction(1, 3)]
     assert nodes["GaussianPrior"].variance.tolist() == [[2, 1], [1, 2]]
@@ -218,6 +221,8 @@ def test_errors_say_where(read):
         fg.InputError, match=r"variables\[0\]: unknown key 'stats'; did you mean st"
     ):
         read([{"name": "x", "stats": 3}], [])
+    with pytest.raises(fg.InputError, match="unknown node type 'Gate'"):
+        read([{"name": "x"}], [{"type": "Gate", "variables": [0]}])
     with pytest.raises(fg.InputError, match=r"factors\[0\]: no variable has index 1"):
         read([{"name": "x"}], [{"type": "Parity", "variables": [0, 1]}])
 
@@ -233,11 +238,17 @@ def test_damaged_files(tmp_path):
     check_mutations(FIXTURE.read_bytes(), fg.read_model, tmp_path / "graph", count=150)
 
 
-def test_a_fresh_process_knows_every_built_in_node_type():
-    program = (
-        "import codes, fgraph, receivers; from fgraph.files.native import _node_types;"
-        "first = set(_node_types());"
-        "[getattr(p, name) for p in (fgraph, codes, receivers) for name in p.__all__];"
-        "print(len(first) > 20, set(_node_types()) - first)"
-    )
-    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "True set()\n"
+def test_the_stored_names_and_fields_of_node_types_stay():
+    """A saved graph holds these. A field may be added if it has a default; none may go."""
+    program = """
+import json, sys
+from fgraph.files import native
+stored = {name: native._fields(native._node_type(name))[0] for name in sys.argv[1:]}
+import codes, receivers
+[getattr(package, name) for package in (codes, receivers) for name in package.__all__]
+print(json.dumps([stored, sorted({*native._own_types(), *native._defined()})]))
+"""
+    pinned = json.loads(FIXTURE.with_name("node_types_version_1.json").read_text())
+    stored, known = json.loads(subprocess.check_output([sys.executable, "-c", program, *pinned]))
+    assert stored == pinned
+    assert known == sorted(pinned)
