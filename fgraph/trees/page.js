@@ -186,7 +186,7 @@ function unfold(top) {
 function layOut(copies) {
   for (const copy of copies.toReversed()) {
     const [node, , message = ""] = subtrees[copy.number];
-    const own = Math.max(widthOf(node) + 8, 6 * Math.max(message.length, copy.more.length) + 8);
+    const own = Math.max(widthOf(node) + 8, 7 * Math.max(message.length, copy.more.length) + 8);
     copy.inner = copy.children.reduce((sum, child) => sum + child.width, 0);
     copy.width = Math.max(own, copy.inner + 6);
   }

@@ -101,7 +101,8 @@ def _content(tree: ComputationTree, evidence: Any, options: Mapping[str, Any]) -
     small &= (structure.factor_degrees**2).sum() * len(times) <= PAGE_LIMIT // 4
     small &= (structure.variable_degrees**2).sum() * len(times) <= PAGE_LIMIT // 4
     roots = np.arange(structure.variable_count) if small else np.unique(tree._roots)
-    children = distinct_subtrees(steps, (steps.roots(roots, i) for i in times), PAGE_LIMIT)
+    # The deepest trees go first: they hold nearly all subtrees, and so meet the limit soonest.
+    children = distinct_subtrees(steps, (steps.roots(roots, i) for i in times[::-1]), PAGE_LIMIT)
     numbers = {own: number for number, own in enumerate(children)}
     view = _graph_view(graph, root)
     drawn = [node for node, _, _ in view["nodes"]]

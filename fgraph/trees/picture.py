@@ -79,13 +79,15 @@ def _node(name: str, text: str, x: float, y: float, width: float, look: str) -> 
     )
 
 
-def _likeliest(tree: ComputationTree, evidence: Any) -> list[int]:
-    """Return the index of each copy's state in the tree's likeliest configuration."""
+def _likeliest(tree: ComputationTree, evidence: Any) -> list[bool]:
+    """Return which copies are not in their first state in the tree's likeliest configuration."""
     if not all(isinstance(own, Discrete) for own in tree.source.structure.alphabets):
         raise InputError("a highlight marks states, so it needs discrete variables")
     given = tree.evidence({} if evidence is None else evidence)
-    states = infer(tree.graph, given, maximum=True).assignment
-    return [own.alphabet.index(states[own.name]) for own in tree.graph.all_variables]
+    assignment: Any = infer(tree.graph, given, maximum=True).assignment
+    originals, states = tree._variables[0].tolist(), assignment[tree.graph.all_variables].tolist()
+    first = {own: (tree.source[own].alphabet.labels or [0])[0] for own in set(originals)}
+    return [state != first[own] for own, state in zip(originals, states, strict=True)]
 
 
 def _marks(tree: ComputationTree, highlight: Any) -> list[NDArray[np.bool_]]:
