@@ -13,18 +13,17 @@ from fgraph.cli.evidence import evidence_options, observed
 def picture_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add the options that `show` takes."""
     option = click.option
-    for add in reversed(
-        [
-            option("-o", "--output", required=True, metavar="FILE", help="svg, png, pdf or dot."),
-            option("--around", multiple=True, metavar="NAME", help="Draw its neighbourhood."),
-            option("--radius", type=int, help="The reach of the neighbourhood, in edges."),
-            option("--layout", default="auto", help="auto, tanner, layers, spring or radial."),
-            evidence_options,
-            option("--beliefs", is_flag=True, help="Run inference, and show the marginals."),
-            option("--messages", is_flag=True, help="Run propagation, and show its messages."),
-            json_option,
-        ]
-    ):
+    options: list[Any] = [
+        option("-o", "--output", required=True, metavar="FILE", help="svg, png, pdf or dot."),
+        option("--around", multiple=True, metavar="NAME", help="Draw its neighbourhood."),
+        option("--radius", type=int, help="The reach of the neighbourhood, in edges."),
+        option("--layout", default="auto", help="auto, tanner, layers, spring or radial."),
+        evidence_options,
+        option("--beliefs", is_flag=True, help="Run inference, and show the marginals."),
+        option("--messages", is_flag=True, help="Run propagation, and show its messages."),
+        json_option,
+    ]
+    for add in reversed(options):
         command = add(command)
     return command
 

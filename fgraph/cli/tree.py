@@ -29,18 +29,17 @@ def unroll_options(command: Callable[..., Any]) -> Callable[..., Any]:
 def tree_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add the options that `show` takes."""
     option = click.option
-    for add in reversed(
-        [
-            unroll_options,
-            option("-o", "--output", metavar="FILE", help="svg, png, pdf, dot, or an html page."),
-            option("--nodes", type=int, help="To draw, by default 300. The rest are folded."),
-            evidence_options,
-            option("--messages", is_flag=True, help="Show messages, even without observations."),
-            option("--rule", help="The rule that makes the messages."),
-            option("--highlight", is_flag=True, help="Mark the tree's likeliest configuration."),
-            json_option,
-        ]
-    ):
+    options: list[Any] = [
+        unroll_options,
+        option("-o", "--output", metavar="FILE", help="svg, png, pdf, dot, or an html page."),
+        option("--nodes", type=int, help="To draw, by default 300. The rest are folded."),
+        evidence_options,
+        option("--messages", is_flag=True, help="Show messages, even without observations."),
+        option("--rule", help="The rule that makes the messages."),
+        option("--highlight", is_flag=True, help="Mark the tree's likeliest configuration."),
+        json_option,
+    ]
+    for add in reversed(options):
         command = add(command)
     return command
 
