@@ -1,7 +1,7 @@
 """Run a function that branches on its numbers by taking both branches and selecting.
 
 The function's source is rewritten so that `if`, conditional expressions, `and`, `or`, `not`,
-`min`, `max`, `sorted` and the functions of `math` accept numbers that stand for many.
+indices and the functions that `selections` knows accept numbers that stand for many.
 """
 
 import ast
@@ -10,6 +10,7 @@ import copy
 import dis
 import inspect
 import math
+import operator
 import re
 import textwrap
 from collections.abc import Callable
@@ -17,23 +18,14 @@ from functools import reduce
 from types import CodeType, FunctionType
 from typing import Any
 
-import numpy as np
-
-from fgraph import ops
-from fgraph.arithmetic.values import UFUNCS, NotVectorizableError, Operand, apply
+from fgraph.arithmetic.selections import choose, is_at, item_at, selecting_form
+from fgraph.arithmetic.values import UFUNCS, NotVectorizableError, Operand
 
 _FRAME, _SOURCE = "_fgraph_branches", "_fgraph_source"
 
 
 def _is_library(function: FunctionType) -> bool:
     return (function.__module__ or "").partition(".")[0] in ("fgraph", "numpy", "scipy")
-
-
-def _choose(condition: Any, then: Any, otherwise: Any) -> Any:
-    if isinstance(then, tuple | list):
-        parts = [_choose(condition, a, b) for a, b in zip(then, otherwise, strict=True)]
-        return type(then)(*parts) if hasattr(then, "_fields") else type(then)(parts)
-    return ops.where(condition, then, otherwise)
 
 
 class _Branches:
@@ -64,7 +56,7 @@ class _Branches:
             old = None if active is None else read_old()
         except (NameError, KeyError):
             return new
-        return new if old is None else _choose(active, new, old)
+        return new if old is None else choose(active, new, old)
 
     def forbid(self, what: str) -> None:
         if self._active() is not None:
@@ -79,7 +71,7 @@ class _Branches:
     def result(self) -> Any:
         value = self.returned.pop()[1] if self.returned else None
         for condition, earlier in reversed(self.returned):
-            value = _choose(condition, earlier, value)
+            value = choose(condition, earlier, value)
         return value
 
     @staticmethod
@@ -89,86 +81,55 @@ class _Branches:
     @staticmethod
     def either(test: Any, then: Callable[[], Any], otherwise: Callable[[], Any]) -> Any:
         if isinstance(test, Operand):
-            return _choose(test, then(), otherwise())
+            return choose(test, then(), otherwise())
         return then() if test else otherwise()
 
     @staticmethod
     def join(both: bool, left: Any, right: Callable[[], Any]) -> Any:
-        if isinstance(left, Operand):
-            return left & right() if both else left | right()
-        return right() if bool(left) == both else left
+        if not isinstance(left, Operand):
+            return right() if bool(left) == both else left
+        other = right()
+        if all(isinstance(x, bool) or getattr(x, "boolean", False) for x in (left, other)):
+            return left & other if both else left | other
+        return choose(left, other, left) if both else choose(left, left, other)
 
     @staticmethod
     def callee(function: Any) -> Any:
         if isinstance(function, FunctionType):
             nested = _FRAME in function.__code__.co_names + function.__code__.co_freevars
             return function if _is_library(function) or nested else _rewritten_if_possible(function)
-        if isinstance(function, np.ufunc):
-            vector = UFUNCS.get(function.__name__)
-        else:
-            vector = next((v for known, v in _VECTOR_FORMS if known is function), None)
-        if vector is None:
-            return function
+        return selecting_form(function)
 
-        def call(*arguments: Any, **options: Any) -> Any:
-            items = [list(x) if inspect.isgenerator(x) or type(x) is map else x for x in arguments]
-            return (vector if not options and _has_operand(items) else function)(*items, **options)
+    @staticmethod
+    def item(items: Any, index: Any) -> Any:
+        return item_at(items, index) if isinstance(index, Operand) else items[index]
 
-        return call
+    def set_item(self, items: Any, index: Any, new: Any) -> None:
+        if not isinstance(index, Operand):
+            items[index] = self.merge(new, lambda: items[index])
+            return
+        for place in range(len(items)):
+            if items[place] is None:
+                raise NotVectorizableError("it sets the first message at a place that varies")
+            self.enter(is_at(index, place, len(items)))
+            self.set_item(items, place, new)
+            self.leave()
 
+    def updated(self, name: str, old: Any, other: Any) -> Any:
+        """Apply an operator such as +=, in place unless that must depend on a message."""
+        return getattr(operator, ("i" if self._active() is None else "") + name)(old, other)
 
-def _has_operand(x: Any) -> bool:
-    if isinstance(x, list | tuple) or (isinstance(x, np.ndarray) and x.dtype == object):
-        return any(map(_has_operand, x))
-    return isinstance(x, Operand)
-
-
-def _sorted(numbers: Any) -> list[Any]:
-    ordered: list[Any] = []
-    for x in numbers:
-        for place, y in enumerate(ordered):
-            ordered[place], x = ops.minimum(x, y), ops.maximum(x, y)
-        ordered.append(x)
-    return ordered
+    @staticmethod
+    def possible(condition: Any) -> bool:
+        return isinstance(condition, Operand) or bool(condition)
 
 
-def _fold(name: str) -> Callable[..., Any]:
-    return lambda *items: reduce(UFUNCS[name], items[0] if len(items) == 1 else items)
-
-
-_VECTOR_FORMS: list[tuple[Any, Callable[..., Any]]] = [
-    (min, _fold("minimum")),
-    (max, _fold("maximum")),
-    (np.min, lambda x: _fold("minimum")(np.ravel(x))),
-    (np.max, lambda x: _fold("maximum")(np.ravel(x))),
-    (any, _fold("logical_or")),
-    (all, _fold("logical_and")),
-    (sorted, _sorted),
-    (float, lambda x: x * 1.0),
-    (int, lambda x: ops.sign(x) * ops.floor(abs(x))),
-    (round, ops.rint),
-    (np.where, ops.where),
-    (np.clip, ops.clip),
-    (math.atanh, ops.arctanh),
-    (math.atan2, ops.arctan2),
-    (math.log, lambda x, base=math.e: apply("log", x) / math.log(base)),
-    *(
-        (getattr(math, name), UFUNCS[name])
-        for name in [
-            "exp",
-            "expm1",
-            "log1p",
-            "tanh",
-            "sqrt",
-            "sin",
-            "cos",
-            "floor",
-            "fabs",
-            "copysign",
-            "isinf",
-        ]
-    ),
-]
+_OPERATORS: dict[type, str] = {
+    **{ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "truediv", ast.Pow: "pow"},
+    **{ast.BitXor: "xor", ast.Mod: "mod", ast.FloorDiv: "floordiv"},
+}
+#: What an item counts as in these calls, where a condition on a message leaves it out.
+_NEUTRAL = {"sum": 0, "prod": 1, "min": math.inf, "max": -math.inf, "any": False, "all": True}
 
 
 def _call(method: str, *arguments: ast.expr) -> ast.Call:
@@ -185,6 +146,10 @@ def _loaded(target: ast.expr) -> ast.expr:
     clone: Any = copy.deepcopy(target)
     clone.ctx = ast.Load()
     return clone
+
+
+def _is_single(index: ast.expr) -> bool:
+    return not isinstance(index, ast.Slice | ast.Tuple | ast.Starred)
 
 
 class _Rewriter(ast.NodeTransformer):
@@ -226,14 +191,19 @@ class _Rewriter(ast.NodeTransformer):
                 return ast.Starred(divert(target.value), ast.Store())
             self.temporaries += 1
             name = f"{_FRAME}_{self.temporaries}"
-            merged = _call("merge", ast.Name(name, ast.Load()), _later(_loaded(target)))
-            merges.append(ast.Assign([target], merged))
+            new = ast.Name(name, ast.Load())
+            if isinstance(target, ast.Subscript) and _is_single(target.slice):
+                merges.append(ast.Expr(_call("set_item", target.value, target.slice, new)))
+            else:
+                merges.append(ast.Assign([target], _call("merge", new, _later(_loaded(target)))))
             return ast.Name(name, ast.Store())
 
         return [ast.Assign([divert(target) for target in node.targets], node.value), *merges]
 
     def visit_AugAssign(self, node: ast.AugAssign) -> list[ast.stmt]:
-        value = ast.BinOp(_loaded(node.target), node.op, node.value)
+        old, name = _loaded(node.target), _OPERATORS.get(type(node.op))
+        value: ast.expr = ast.BinOp(old, node.op, node.value)
+        value = _call("updated", ast.Constant(name), old, node.value) if name else value
         return self.visit_Assign(ast.Assign([node.target], value))
 
     def visit_AnnAssign(self, node: ast.AnnAssign) -> list[ast.stmt]:
@@ -277,7 +247,19 @@ class _Rewriter(ast.NodeTransformer):
             ast.BoolOp(ast.And(), [ast.Compare(a, [o], [b]) for a, o, b in pairs])
         )
 
+    def visit_Subscript(self, node: ast.Subscript) -> ast.AST:
+        self.generic_visit(node)
+        single = isinstance(node.ctx, ast.Load) and _is_single(node.slice)
+        return _call("item", node.value, node.slice) if single else node
+
     def visit_Call(self, node: ast.Call) -> ast.AST:
+        name = getattr(node.func, "id", None) or getattr(node.func, "attr", None)
+        items = node.args[0] if len(node.args) == 1 and not node.keywords else None
+        if name in _NEUTRAL and isinstance(items, ast.GeneratorExp | ast.ListComp):
+            loop = items.generators[-1]
+            test = ast.BoolOp(ast.And(), [ast.Constant(True), *loop.ifs])
+            items.elt = ast.IfExp(test, items.elt, ast.Constant(_NEUTRAL[name]))
+            loop.ifs = [_call("possible", copy.deepcopy(test))]
         self.generic_visit(node)
         node.func = _call("callee", node.func)
         return node

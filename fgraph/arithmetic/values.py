@@ -160,6 +160,8 @@ def _method(name: str, *, swapped: bool = False) -> Callable[..., Any]:
 
 def power(x: Any, exponent: Any) -> Any:
     """Return x**exponent, by multiplications where the exponent is a whole number."""
+    if isinstance(exponent, Operand) and not isinstance(x, Operand) and x < 0:
+        return (1 - 2 * (exponent % 2)) * (1.0 if x == -1 else power(-x, exponent))
     if isinstance(exponent, Operand) or exponent != int(exponent):
         if not isinstance(exponent, Operand) and exponent == 0.5:
             return apply("sqrt", x)
@@ -180,6 +182,10 @@ UFUNCS: dict[str, Callable[..., Any]] = {name: partial(apply, name) for name in 
     "square": lambda x: x * x,
     "conjugate": lambda x: x.conjugate(),
     "power": power,
+    "ceil": lambda x: 0.0 - apply("floor", -x),
+    "floor_divide": lambda a, b: apply("floor", a / b),
+    "remainder": lambda a, b: a - b * apply("floor", a / b),
+    "logaddexp": lambda a, b: apply("maximum", a, b) + apply("log1p", apply("exp", -abs(a - b))),
     "isinf": lambda x: apply("equal", apply("absolute", x), math.inf),
 }
 
@@ -194,7 +200,6 @@ class Operand:
     __truediv__, __rtruediv__ = _method("divide"), _method("divide", swapped=True)
     __lt__, __gt__ = _method("less"), _method("less", swapped=True)
     __le__, __ge__ = _method("less_equal"), _method("less_equal", swapped=True)
-    __and__ = __rand__ = _method("logical_and")
     __or__ = __ror__ = _method("logical_or")
     __xor__ = __rxor__ = _method("logical_xor")
     __neg__, __abs__, __invert__ = _method("negative"), _method("absolute"), _method("logical_not")
@@ -208,6 +213,21 @@ class Operand:
 
     def __ne__(self, other: object) -> Any:
         return apply("logical_not", self == other)
+
+    def __and__(self, other: Any) -> Any:
+        lowest_bit = type(other) is int and other == 1 and not getattr(self, "boolean", False)
+        return self % 2 if lowest_bit else apply("logical_and", self, other)
+
+    __rand__ = __and__
+
+    def __mod__(self, other: Any) -> Any:
+        return UFUNCS["remainder"](self, other)
+
+    def __floordiv__(self, other: Any) -> Any:
+        return UFUNCS["floor_divide"](self, other)
+
+    def __round__(self, digits: int = 0) -> Any:
+        return apply("rint", self * 10.0**digits) / 10.0**digits
 
     def __pos__(self) -> Any:
         return self

@@ -86,6 +86,14 @@ def _bound(node: NodeType, parameters: Sequence[Parameter], numbers: Sequence[An
     return with_parameters(node, values)
 
 
+def _foreign(part: Any) -> bool:
+    """Whether a node, a domain or a rule, or a rule that this one wraps, is not the engine's."""
+    if isinstance(part, Rule):
+        cells = (cell.cell_contents for cell in getattr(part.function, "__closure__", None) or ())
+        return any(map(_foreign, [part.function, *(x for x in cells if isinstance(x, Rule))]))
+    return not getattr(part, "__module__", "").startswith("fgraph.")
+
+
 def _call(rule: Rule, incoming: list[Any], extras: dict[str, Any]) -> list[Any]:
     """Run a rule; if it branches on numbers that stand for many, run it without branches."""
 
@@ -180,7 +188,8 @@ def factor_kernel(
     size = 12 * sum(kind.width for kind in kinds)
     if rule.function is by_table:
         size += 4 * math.prod(getattr(kind.alphabet, "size", 1) for kind in kinds)
-    return Kernel(f"the rule {rule.name} of {type(node).__name__}", columns, function, size)
+    name, domains = f"the rule {rule.name} of {type(node).__name__}", fixed["domains"]
+    return Kernel(name, columns, function, size, any(map(_foreign, (rule, node, *domains))))
 
 
 def check_kernel(node: NodeType, kinds: Sequence[Kind], parameters: Sequence[Parameter]) -> Kernel:
@@ -205,7 +214,7 @@ def _variable_kernel(
 
     columns = [Column(kind.width)] * reads + [Column(kind.width, read=False)] * writes
     name = f"the domain {type(kind.domain).__name__}"
-    return Kernel(name, columns, on_numbers, 2 * kind.width * len(columns))
+    return Kernel(name, columns, on_numbers, 2 * kind.width * len(columns), _foreign(kind.domain))
 
 
 def product_kernel(kind: Kind, count: int) -> Kernel:

@@ -10,6 +10,7 @@ from fgraph.arithmetic.context import computing
 from fgraph.arithmetic.integers import FORMATS
 from fgraph.arithmetic.values import Arrays, Backend, NotVectorizableError, Value
 from fgraph.errors import InputError
+from fgraph.execution.probe import probe
 from fgraph.execution.program import (
     CHANGE,
     FIRST_COUNTER,
@@ -138,6 +139,7 @@ class PlainMachine:
                     self._tally(name, np.array([[_as_float(amount)]]), slice(frame, frame + 1))
 
     def _on_arrays(self, kernel: Kernel, rows: NDArray[Any], tallies: list[Any]) -> None:
+        probe(kernel)
         backend: Backend = self._format or Arrays(self.program.dtype)
         shape = len(rows), self.cells.shape[1]
         numbers: list[Any] = []

@@ -51,12 +51,14 @@ class Kernel:
     Attributes:
         function: Takes an array for each column (None if unread), returns {column: numbers}.
         size: Roughly the operations in one call.
+        untested: Whether it runs a user's code, and has yet to pass `probe`.
     """
 
     name: str
     columns: Sequence[Column]
     function: Callable[[list[Any]], dict[int, Any]]
     size: int
+    untested: bool = False
 
 
 @dataclass(frozen=True)

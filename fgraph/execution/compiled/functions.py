@@ -14,6 +14,7 @@ from fgraph.arithmetic.values import NotVectorizableError, Value
 from fgraph.execution.compiled.integers import vectors_of
 from fgraph.execution.compiled.ordering import interleaved
 from fgraph.execution.compiled.translation import Translation
+from fgraph.execution.probe import probe
 from fgraph.execution.program import FIRST_COUNTER, FRESH, Kernel, Tallies
 
 #: A kernel prefetches cells up to this many rows ahead, so a table of rows is padded by as many.
@@ -41,6 +42,7 @@ def trace_kernel(kernel: Kernel, dtype: np.dtype[Any], slots: Tallies) -> Traced
     try:
         if kernel.size > 2 * TRACE_LIMIT:
             raise NotVectorizableError(f"one call takes over {TRACE_LIMIT:,} operations")
+        probe(kernel)
         with computing(dtype) as context:
             numbers = [
                 np.fromiter((trace.input(c, k) for k in range(column.width)), object)

@@ -80,6 +80,15 @@ def with_an_index(incoming, outgoing):
         )
 
 
+def with_a_loop(incoming, outgoing):
+    for port in range(len(incoming)):
+        others = incoming[:port] + incoming[port + 1 :]
+        sign = math.prod(np.sign(others))
+        while any(abs(x) < abs(others[0]) for x in others):
+            others = others[1:]
+        outgoing[port] = sign * abs(others[0])
+
+
 def with_append(incoming, outgoing):
     negative = []
     for x in incoming:
@@ -98,7 +107,7 @@ def expected(rule):
 
 
 @pytest.mark.parametrize(
-    "function", [with_statements, with_builtins, with_sorting, with_numpy, with_math]
+    "function", [with_statements, with_builtins, with_sorting, with_numpy, with_math, with_an_index]
 )
 def test_ordinary_python_compiles(engine, function):
     plan, bits = plan_of(
@@ -110,7 +119,7 @@ def test_ordinary_python_compiles(engine, function):
     np.testing.assert_allclose(batch[bits], expected(rule), atol=1e-9)
 
 
-@pytest.mark.parametrize("function", [with_an_index, with_append])
+@pytest.mark.parametrize("function", [with_a_loop, with_append])
 def test_a_rule_that_cannot_be_compiled_runs_plainly_with_one_notice(function):
     plan, bits = plan_of(
         MATRIX, rule=fg.rule(fg.Parity, fg.LLR)(function), engine="compiled", **OPTIONS
