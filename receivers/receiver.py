@@ -267,7 +267,7 @@ class Receiver:
         shape = len(numbers), *self._fragment.state_shape
         return mean.reshape(shape), variance.reshape(shape)
 
-    def draw(self, path: Any = None) -> bytes:
+    def draw(self, path: Any = None) -> fg.plugin.Picture:
         """Return a picture of the graph, with one shape for each array of variables or factors.
 
         It is SVG, or what the extension of `path` says, where it is then saved.
@@ -275,7 +275,7 @@ class Receiver:
         return fg.plugin.render(outline(self.graph), path)
 
     def _repr_svg_(self) -> str:
-        return self.draw().decode()
+        return self.draw().svg
 
     def __repr__(self) -> str:
         return f"Receiver({self.link!r}, {self.name!r})"
