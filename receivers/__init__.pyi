@@ -3,14 +3,15 @@ from .channels.flat import AWGN, BlockRayleigh, GaussMarkov, PhaseNoise
 from .channels.markov import FiniteState
 from .channels.mimo import MIMO
 from .channels.multipath import OFDM, Multipath
+from .layout import Layout
 from .link import Frames, Link
-from .modulation.constellation import Constellation, constellation
+from .modulation.constellation import Constellation
 from .modulation.demapper import demap
-from .modulation.interleavers import interleaver
 from .plotting import plot_estimates
 from .receiver import Receiver, Reception
-from .setting import Fragment, Layout, Setting, send
+from .setting import ChannelPart, Setting
 from .simulation import simulate
+from .steps import send
 
 __all__ = [
     "AWGN",
@@ -18,9 +19,9 @@ __all__ = [
     "OFDM",
     "BlockRayleigh",
     "Channel",
+    "ChannelPart",
     "Constellation",
     "FiniteState",
-    "Fragment",
     "Frames",
     "GaussMarkov",
     "Layout",
@@ -30,9 +31,7 @@ __all__ = [
     "Receiver",
     "Reception",
     "Setting",
-    "constellation",
     "demap",
-    "interleaver",
     "plot_estimates",
     "send",
     "simulate",

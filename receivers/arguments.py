@@ -11,10 +11,11 @@ import fgraph as fg
 def whole_number(name: str, value: Any, least: int, limit: int) -> int:
     """Return a whole number within its range."""
     number = isinstance(value, int | float | np.integer | np.floating)
-    if not number or not value >= least or value % 1:
+    if not number or not value >= least or value == np.inf or value % 1:
         raise fg.InputError(f"{name} must be a whole number from {least} up, not {value!r}")
     if value > limit:
-        raise fg.LimitError(f"{name} is {value:g}, which is past the limit of {limit:,}")
+        shown = f"{value:,.0f}" if value < 1e18 else "over 10^18"
+        raise fg.LimitError(f"{name} is {shown}, which is past the limit of {limit:,}")
     return int(value)
 
 

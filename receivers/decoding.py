@@ -10,7 +10,7 @@ import fgraph as fg
 from receivers.link import Link
 from receivers.nodes.dynamics import Truth
 from receivers.nodes.windows import Stack, Wire
-from receivers.setting import send
+from receivers.steps import send
 
 
 def fits_the_loop(decoder: Any, options: codes.DecoderOptions) -> bool:
@@ -25,8 +25,14 @@ def fits_the_loop(decoder: Any, options: codes.DecoderOptions) -> bool:
         and options.domain is None
         and not hasattr(rule, "evidence")
         and "int" not in str(options.precision).lower()
-        and named(options.schedule) not in ("residual", "plain-flooding")
+        and named(options.schedule) not in ("residual", fg.Residual, "plain-flooding")
+        and not isinstance(options.schedule, fg.Residual)
     )
+
+
+def listed(rule: Any) -> list[Any]:
+    """Return the rules in a rule, a list of them, or None."""
+    return [] if rule is None else list(rule) if isinstance(rule, list | tuple) else [rule]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +43,7 @@ class CodePart:
         outputs: The code's bits, and its information bits where these are not among them.
         checks: The graph of the parity test.
         iteration: One iteration of the decoder.
+        rules: The rules that were chosen for its factors.
     """
 
     graph: fg.Graph
@@ -44,6 +51,7 @@ class CodePart:
     checks: fg.Graph
     iteration: fg.Timetable
     domain: dict[Any, fg.Domain]
+    rules: list[Any]
 
 
 def code_part(code: codes.Code, options: codes.DecoderOptions, constrained: bool) -> CodePart:
@@ -51,9 +59,12 @@ def code_part(code: codes.Code, options: codes.DecoderOptions, constrained: bool
     graph, checks = fg.Graph(), fg.Graph()
     bits, tested = graph.variables("bit", code.n), checks.variables("bit", code.n)
     if not constrained:
-        return CodePart(graph, [bits], checks, fg.Timetable([]), {})
+        return CodePart(graph, [bits], checks, fg.Timetable([]), {}, [])
     checks.add_rows(fg.Parity(), code.matrix, tested)
     fragment = code.add_to(graph, bits)
+    degrees = graph.structure.variable_degrees[: code.n]
+    rules: list[Any] = [fg.plugin.load_rule(rule) for rule in listed(options.rule)]
+    rules = [rule.for_degrees(degrees) if hasattr(rule, "for_degrees") else rule for rule in rules]
     schedule = options.schedule or fragment.schedule or "layered"
     if options.binarize is not None:
         graph, schedule = fg.binarize(graph, options.binarize, schedule=schedule), None
@@ -65,7 +76,7 @@ def code_part(code: codes.Code, options: codes.DecoderOptions, constrained: bool
     outputs = [moved(part) for part in (bits, fragment.message) if part is not None]
     domain = {moved(key): value for key, value in fragment.domain.items()}
     # Edges keep their numbers as the graph grows, so the timetable is made before it does.
-    return CodePart(graph, outputs, checks, fg.plugin.timetable(graph, schedule), domain)
+    return CodePart(graph, outputs, checks, fg.plugin.timetable(graph, schedule), domain, rules)
 
 
 @dataclass(frozen=True, eq=False)

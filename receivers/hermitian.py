@@ -1,6 +1,8 @@
 """Hermitian matrices of the numbers that rules compute with.
 
 Only the upper triangle is computed, and the diagonal is kept real, which halves the work.
+The engine's elimination searches for pivots, since its matrices may be singular. A prior makes
+each matrix here positive definite, so its kernels need no search.
 """
 
 from collections.abc import Callable

@@ -1,6 +1,6 @@
 """A link: all that transmitter and receiver agree on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,12 @@ import fgraph as fg
 from receivers.arguments import finite_array, number_array, real_number, whole_number
 from receivers.channels.base import SYMBOL_LIMIT
 from receivers.channels.names import load_channel
+from receivers.layout import Layout
 from receivers.modulation import interleavers
-from receivers.modulation.constellation import constellation
+from receivers.modulation.constellation import load_constellation
+
+#: Samples that one call sends, which take 4 GiB.
+_MOST_SAMPLES = 2**28
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +48,11 @@ class Link:
         modulation: A constellation, its name or its points.
         pilot_every: One symbol in so many is a pilot; by default none is.
         pilots: The pilots' values, repeated as needed; by default the channel's own.
-        interleaver: A permutation of the transmitted bits, or a name: see `interleaver`.
+        interleaver: A permutation of the transmitted bits, or a name: "random", "random:SEED",
+            "none", or "block:COLUMNS", which writes rows and reads columns.
 
     Attributes:
+        code, channel, constellation: The parts, as objects.
         layout: Where data and pilots stand among a frame's symbols.
         order: For each bit on the channel, its position in the codeword.
         padding: The number of zeros that follow.
@@ -66,7 +72,7 @@ class Link:
         pilots: Any = None,
         interleaver: Any = "random",
     ) -> None:
-        self.channel, self.constellation = load_channel(channel), constellation(modulation)
+        self.channel, self.constellation = load_channel(channel), load_constellation(modulation)
         if pilot_every is not None:
             pilot_every = whole_number("the spacing of the pilots", pilot_every, 2, SYMBOL_LIMIT)
         self.code = codes.load(code)
@@ -74,17 +80,22 @@ class Link:
             raise fg.InputError("the code has no information bits, so Eb/N0 has no meaning")
         sent, width = self.code.transmitted, self.constellation.bits_per_symbol
         self.order = sent[interleavers.interleaver(interleaver, len(sent))]
-        self.layout = layout = self.channel.layout(-(-len(sent) // width), pilot_every)
+        count = -(-len(sent) // width)
+        self.layout = layout = self.channel.layout(count, pilot_every)
+        if not isinstance(layout, Layout) or len(layout.data) < count:
+            raise fg.InputError(
+                f"{type(self.channel).__name__}.layout must return a Layout with room for "
+                f"{count:,} data symbols, not {layout!r}"
+            )
         self.padding = len(layout.data) * width - len(sent)
         if pilots is not None:
-            values, known = finite_array("the pilots", pilots).ravel(), layout.known.copy()
+            values = finite_array("the pilots", pilots).ravel()
             if not 0 < len(values) <= len(layout.pilots) or not values.any():
                 raise fg.InputError(
                     f"the frame has {len(layout.pilots)} pilots (see pilot_every), and "
                     f"{len(values)} values are given, {np.count_nonzero(values)} of them not zero"
                 )
-            known[layout.pilots] = np.resize(values, len(layout.pilots))
-            self.layout = replace(layout, known=known)
+            self.layout = Layout(np.isin(np.arange(len(layout)), layout.pilots), values)
 
     @property
     def sample_count(self) -> int:
@@ -112,11 +123,43 @@ class Link:
         return np.take(symbols, np.argsort(np.r_[self.layout.data, self.layout.pilots]), axis=-1)
 
     def transmit(self, ebn0: float, frames: int = 1, *, seed: Any = None) -> Frames:
-        """Send random messages at an Eb/N0 in dB. `seed` may be a numpy generator."""
-        n0, rng = self.n0(ebn0), np.random.default_rng(seed)
-        frames = whole_number("the number of frames", frames, 0, 2**31 // len(self.layout))
+        """Encode random messages and send them over the channel.
+
+        Args:
+            ebn0: Eb/N0 in dB. Infinity gives frames without noise.
+            frames: How many frames to send.
+            seed: The seed of messages, channel and noise, or a numpy generator.
+        """
+        n0, length = self.n0(ebn0), max(len(self.layout), self.sample_count)
+        frames = whole_number("the number of frames", frames, 0, max(_MOST_SAMPLES // length, 16))
+        try:
+            rng = np.random.default_rng(seed)
+        except (TypeError, ValueError):
+            raise fg.InputError(f"a seed is a whole number from 0 up, not {seed!r}") from None
         codewords = self.code.encode(rng.integers(2, size=(frames, self.code.k), dtype=np.uint8))
-        return Frames(codewords, *self.channel.transmit(self.modulate(codewords), n0, rng), n0)
+        received = self.channel.transmit(self.modulate(codewords), n0, rng)
+        return Frames(codewords, *self._checked(received, frames), n0)
+
+    def _checked(self, received: Any, frames: int) -> tuple[NDArray[Any], NDArray[Any] | None]:
+        """Return the samples and the state, from what a channel's `transmit` has returned."""
+        method = f"{type(self.channel).__name__}.transmit"
+        if not isinstance(received, tuple) or len(received) != 2:
+            raise fg.InputError(f"{method} must return (samples, state), or (samples, None)")
+        samples = number_array(f"the samples of {method}", received[0])
+        if samples.shape != (frames, self.sample_count):
+            raise fg.InputError(
+                f"{method} gave samples of shape {samples.shape} for {frames} frames of "
+                f"{self.sample_count}; for another number in a frame, define sample_count"
+            )
+        if received[1] is None:
+            return samples, None
+        state = number_array(f"the state of {method}", received[1])
+        if state.shape[:1] != (frames,):
+            raise fg.InputError(
+                f"{method} gave a state of shape {state.shape}; it needs a row for each of "
+                f"{frames} frames"
+            )
+        return samples, state
 
     def __repr__(self) -> str:
         parts = repr(self.code.name), repr(self.channel), repr(self.constellation.name)

@@ -1,11 +1,12 @@
 """Receivers by name: NAME, grid:LEVELS, and either with +DETECTOR."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import fgraph as fg
 from receivers.arguments import whole_number
-from receivers.channels.base import Channel
-from receivers.channels.flat import PhaseNoise
+
+if TYPE_CHECKING:
+    from receivers.channels.base import Channel
 
 #: Points of a grid: the levels for a phase, and their square for a fading gain.
 GRID_LIMIT = 1024
@@ -25,14 +26,22 @@ class Choice(NamedTuple):
         return self.receiver + levels + (f"+{self.detector}" if self.detector else "")
 
 
-def choose(name: Any, channel: Channel) -> Choice:
+def names_a_receiver(label: str, channel: "Channel") -> bool:
+    """Whether a label has the form of a receiver's name."""
+    head = label.lower().partition("+")[0].partition(":")[0].strip()
+    return head in (*channel.receivers, *_ALL)
+
+
+def choose(name: Any, channel: "Channel") -> Choice:
     """Return the parts of a name, which the channel must offer; by default its first receiver."""
-    text = str(channel.receivers[0] if name is None else name).lower()
+    if not isinstance(name, str | None):
+        raise fg.InputError(f"a receiver is chosen by its name, not by {name!r}")
+    text = (channel.receivers[0] if name is None else name).lower()
     head, plus, detector = (part.strip() for part in text.partition("+"))
     receiver, colon, levels = (part.strip() for part in head.partition(":"))
     kind = type(channel).__name__
     if receiver not in channel.receivers:
-        if receiver in channel.detectors:
+        if receiver in channel._detectors:
             raise fg.InputError(
                 f"{receiver} is a detector; name a receiver with it, as in known+{receiver}"
             )
@@ -40,16 +49,18 @@ def choose(name: Any, channel: Channel) -> Choice:
             offered = ", ".join(channel.receivers)
             raise fg.InputError(f"{kind} has no receiver {receiver}; use one of {offered}")
         raise fg.plugin.unknown_name("receiver", receiver, channel.receivers)
-    if plus and not channel.detectors:
+    if plus and not channel._detectors:
         raise fg.InputError(f"{kind} has no detectors to choose from; leave out +{detector}")
-    if plus and detector not in channel.detectors:
-        raise fg.plugin.unknown_name("detector", detector, channel.detectors)
+    if plus and detector not in channel._detectors:
+        raise fg.plugin.unknown_name("detector", detector, channel._detectors)
     if not colon:
         return Choice(receiver, None, detector or None)
     if receiver != "grid":
         raise fg.InputError(f"only the receiver grid takes a number, not {receiver}")
+    if not channel._grid_axes:
+        raise fg.InputError(f"on {kind} the receiver grid has no levels; leave out :{levels}")
     number = int(levels) if levels.isascii() and levels.isdecimal() and len(levels) < 40 else levels
-    limit = GRID_LIMIT if isinstance(channel, PhaseNoise) else int(GRID_LIMIT**0.5)
+    limit = round(GRID_LIMIT ** (1 / channel._grid_axes))
     return Choice(
         receiver, whole_number("LEVELS in grid:LEVELS", number, 2, limit), detector or None
     )

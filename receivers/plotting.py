@@ -1,17 +1,16 @@
 """The estimate of a channel against the truth, round by round."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import fgraph as fg
+from codes.simulation.plotting import check_picture_path
 from receivers.channels.flat import PhaseNoise
 from receivers.link import Frames
 from receivers.receiver import Receiver
 
-_FORMATS = (".png", ".svg", ".pdf")
 _LEGEND: dict[str, Any] = {
     "fontsize": "x-small",
     "ncols": 4,
@@ -25,7 +24,7 @@ _LEGEND: dict[str, Any] = {
 
 def _panels(receiver: Receiver, truth: Any) -> dict[str, Any]:
     """Return the views of a channel: for each label, a function of (mean, variance) to draw."""
-    if isinstance(receiver.channel, PhaseNoise):
+    if isinstance(receiver._channel, PhaseNoise):
         path = np.unwrap(np.angle(truth))
         return {"phase (degrees)": lambda h, v: np.degrees([path + np.angle(h / truth), v**0.5])}
     if not np.iscomplexobj(truth):
@@ -43,17 +42,25 @@ def plot_estimates(
 
     Each receiver gets a row: the truth, the estimate before the first round, after it and after
     the last, with two standard deviations around that; then the squared error by round.
+
+    Args:
+        receivers: A `Receiver`, or a list of them.
+        frames: What `Link.transmit` has returned.
+        path: Where to save the picture: png, svg or pdf.
+        frame: Which of the frames to show.
     """
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 
-    rows = [receivers] if isinstance(receivers, Receiver) else list(receivers)
-    if path is not None and Path(path).suffix.lower() not in _FORMATS:
-        raise fg.InputError(f"{path}: the name of a plot must end in {', '.join(_FORMATS)}")
-    if frames.channel is None or not rows:
-        raise fg.InputError("a plot of estimates needs a receiver, and frames with a true channel")
-    if not 0 <= frame < len(frames.samples):
-        raise fg.InputError(f"there is no frame {frame} among {len(frames.samples)}")
+    rows: list[Any] = list(receivers) if isinstance(receivers, list | tuple) else [receivers]
+    if path is not None:
+        check_picture_path(path)
+    if not rows or not all(isinstance(row, Receiver) for row in rows):
+        raise fg.InputError(f"a plot of estimates takes a Receiver or a list, not {receivers!r}")
+    if not isinstance(frames, Frames) or frames.channel is None:
+        raise fg.InputError("a plot of estimates needs Frames with a true channel")
+    if not isinstance(frame, int | np.integer) or not 0 <= frame < len(frames.samples):
+        raise fg.InputError(f"there is no frame {frame!r} among {len(frames.samples)}")
     truth = frames.channel[frame].ravel()
     figure = Figure(figsize=(11, 0.5 + 2.6 * len(rows)), dpi=90, layout="constrained")
     panels = _panels(rows[0], truth)
@@ -67,7 +74,7 @@ def plot_estimates(
                 raise fg.InputError(f"the receiver {receiver.name} does not estimate a channel")
             history.append((result.channel.ravel(), result.channel_variance.ravel()))
         if history[0][0].shape != truth.shape:
-            raise fg.InputError(f"the receiver {receiver.name} assumes another channel")
+            raise fg.InputError(f"the receiver {receiver.name} does not estimate the true state")
         for column, (label, view) in enumerate(panels.items()):
             ax = figure.add_subplot(grid[place, column])
             _draw_view(ax, view, truth, history)

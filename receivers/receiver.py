@@ -1,6 +1,7 @@
 """A receiver: the code, the mapper and the channel as one graph, with a nested schedule."""
 
 import dataclasses
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,17 +11,18 @@ from numpy.typing import NDArray
 
 import codes
 import fgraph as fg
-from receivers.arguments import broadcast, finite_array, noise_variances, whole_number
+from receivers.arguments import broadcast, finite_array, noise_variances, real_number, whole_number
 from receivers.channels.names import load_channel
-from receivers.decoding import code_part, fits_the_loop, mapper_part
-from receivers.domains.base import GainDomain
+from receivers.decoding import code_part, fits_the_loop, listed, mapper_part
 from receivers.domains.gamma import Gamma
-from receivers.domains.gaussian import GaussianGain
-from receivers.link import Link
+from receivers.estimates import ChannelState
+from receivers.link import Frames, Link
 from receivers.names import choose
 from receivers.nodes.noise import NoisePrior
 from receivers.outline import outline
-from receivers.setting import LEAST_NOISE, Setting, send
+from receivers.setting import LEAST_NOISE, Setting
+from receivers.steps import send
+from receivers.wiring import wire
 
 #: The magnitude of a sample or a gain, past which squares over N0 would overflow.
 SAMPLE_LIMIT = 1e6
@@ -66,8 +68,10 @@ class Receiver:
             default schedule is the code's own or else "layered".
 
     Attributes:
+        link: The link.
+        name: The receiver's name.
+        unknown_noise: Whether it estimates N0.
         graph: The whole factor graph.
-        plan: The plan that runs it; one of its iterations is a round.
 
     >>> link = Link("hamming:7,4", "block-rayleigh:8", pilot_every=8)
     >>> frames = link.transmit(20, seed=1)
@@ -93,79 +97,73 @@ class Receiver:
         for option in sorted(options.keys() - set(known)):
             raise fg.plugin.unknown_name("option", option, known)
         self.link, self._options = link, codes.DecoderOptions(**options)
-        self.channel = link.channel if assumes is None else load_channel(assumes)
-        self._choice = choice = choose(name, self.channel)
+        self._channel = link.channel if assumes is None else load_channel(assumes)
+        self._choice = choice = choose(name, self._channel)
         self.name = str(choice)
-        self.unknown_noise = unknown_noise and choice.receiver != "known"
+        self.unknown_noise = bool(unknown_noise) and choice.receiver != "known"
         self._check_setup()
         iterations = whole_number("iterations", self._options.iterations, 1, 2**31 - 1)
         self._inner = min(whole_number("inner_iterations", inner_iterations, 1, 10_000), iterations)
         self._decoder = None
         if not fits_the_loop(decoder, self._options):
             self._decoder = codes.decoder(link.code, decoder, **options)
-            kept = {k: options[k] for k in ("iterations", "engine", "workers") if k in options}
+            shared = {"iterations", "engine", "workers"}
+            if "64" in str(self._options.precision):
+                shared.add("precision")
+            kept = {name: options[name] for name in shared & options.keys()}
             self._options = codes.DecoderOptions(**kept)
+        elif self._options.mismatch:
+            raise fg.InputError("mismatch concerns only the decoder analog; leave it out")
+        self._has_rounds = self._decoder is None or choice.receiver not in _ONE_SHOT
         self._build(iterations // self._inner)
 
     def _check_setup(self) -> None:
-        link, channel, receiver = self.link, self.channel, self._choice.receiver
+        link, channel, receiver = self.link, self._channel, self._choice.receiver
         if channel.sample_count(len(link.layout)) != link.sample_count:
             raise fg.InputError(
                 f"{channel!r} does not give the {link.sample_count} samples of the link"
             )
-        if receiver == "known":
-            return
-        if len(link.layout.pilots):
-            channel.check_pilots(link.layout)
-        elif channel.rotates and len(link.constellation.symmetries) > 1:
-            raise fg.InputError(
-                f"without pilots the phase of {link.constellation.name} is ambiguous on this "
-                "channel; send some (--pilot-every, or pilot_every=), or use the receiver known"
-            )
-        elif receiver == "pilots" and (channel.rotates or self.unknown_noise):
+        if receiver == "pilots" and self.unknown_noise and not len(link.layout.pilots):
             raise fg.InputError("the receiver pilots needs pilots (--pilot-every, or pilot_every=)")
 
     def _build(self, rounds: int) -> None:
         link, options, outside = self.link, self._options, self._decoder is not None
-        decodes = not (outside and self._choice.receiver in _ONE_SHOT)
-        code = code_part(link.code, options, decodes)
+        code = code_part(link.code, options, self._has_rounds)
         self.graph = graph = code.graph
         code_factors = graph.structure.factor_count
         mapper = mapper_part(link, code.outputs[0], outside)
         first = int(mapper.symbols.indices[0])
-        self._setting = setting = Setting(
-            graph, mapper.symbols, link.constellation, link.layout, *self._choice
-        )
-        start = list(mapper.start)
+        setting = Setting(mapper.symbols, link.constellation.points, link.layout, self._choice)
+        self._setting, start = setting, list(mapper.start)
         if self.unknown_noise:
-            setting.noise = [graph.variable("1/N0", fg.Real)]
-            guess = NoisePrior(fg.PerFrame("N0", shared=True))
-            start.append(send(graph.add(guess, *setting.noise, name="noise prior")))
-        self._fragment = channel = self.channel.add_to(setting)
+            setting._noise = [graph.variable("1/N0", fg.Real)]
+            prior = graph.add(NoisePrior(setting.n0), *setting._noise, name="noise prior")
+            start.append(send(prior))
+        channel = wire(self._channel, setting)
+        part, structure = channel.part, graph.structure
+        self._state = None if part.state is None else ChannelState(part.state, part.domain)
 
-        structure = graph.structure
         discrete = np.array([isinstance(a, fg.Discrete) for a in structure.alphabets])
         ours = graph[first + np.flatnonzero(discrete[structure.variable_alphabet[first:]])]
-        domains = {ours: fg.LogProbability()} | dict.fromkeys(setting.noise, Gamma())
+        domains = {ours: fg.LogProbability()} | dict.fromkeys(setting._noise, Gamma())
         self._outputs = [mapper.probes] if outside else code.outputs
-        states = [] if channel.state is None else [channel.state]
-        rules = options.rule if isinstance(options.rule, list | tuple) else [options.rule]
-        damping = options.damping or 0.0
-        self.rules = [*channel.rules, *(rule for rule in rules if rule is not None)]
-        self.plan = fg.Plan(
+        states = [] if self._state is None else [self._state.variables]
+        damping = real_number("damping", options.damping or 0.0, 0, 1)
+        self._rules = [*listed(part.rule), *code.rules]
+        self._plan = fg.Plan(
             graph,
-            outputs=[*self._outputs, *states, *setting.noise],
-            domain=[code.domain, fg.LLR(), domains, channel.domain],
-            rule=self.rules,
+            outputs=[*self._outputs, *states, *setting._noise],
+            domain=[code.domain, fg.LLR(), domains, part.domain],
+            rule=self._rules,
             schedule=fg.Nested(
-                *channel.detect,
+                lambda _: channel.before,
                 *mapper.to_bits,
                 (lambda _: code.iteration, self._inner),
                 *mapper.to_symbols,
-                *channel.estimate,
-                start=[*start, *channel.start],
+                lambda _: channel.after,
+                start=start,
             ),
-            iterations=rounds if decodes else 1,
+            iterations=rounds if self._has_rounds else 1,
             stop=options.stop,
             tolerance=options.tolerance,
             damping=damping and damping * (np.arange(structure.factor_count) < code_factors),
@@ -184,13 +182,16 @@ class Receiver:
             channel: The true channel, which the receiver "known" needs and the others ignore.
         """
         data = self._data(samples, n0, channel)
-        batch = self.plan.run(data, workers=self._options.workers)
+        batch = self._plan.run(data, workers=self._options.workers)
         return self._reception(batch, batch.iterations, data.get("N0", np.nan))
 
     def rounds(self, samples: Any, n0: Any = None, *, channel: Any = None) -> Iterator[Reception]:
-        """Yield the result before the first round and after each, until every frame has stopped."""
+        """Yield the result before the first round and after each, until every frame has stopped.
+
+        The arguments are those of a call.
+        """
         data = self._data(samples, n0, channel)
-        state = self.plan.start(data)
+        state = self._plan.start(data)
         while True:
             done = np.full(len(state.valid), state.iterations)
             yield self._reception(state, done, data.get("N0", np.nan))
@@ -199,6 +200,8 @@ class Receiver:
             state.step()
 
     def _data(self, samples: Any, n0: Any, truth: Any) -> dict[str, Any]:
+        if isinstance(samples, Frames):
+            raise fg.InputError("a receiver takes the frames' samples: (frames.samples, frames.n0)")
         given = _bounded("the samples", samples)
         if given.ndim not in (1, 2) or given.shape[-1] != self.link.sample_count:
             raise fg.InputError(
@@ -206,27 +209,31 @@ class Receiver:
             )
         single = "64" not in str(self._options.precision)
         y = np.atleast_2d(given).astype(np.complex64 if single else np.complex128, copy=False)
-        y = self.channel.front_end(y)
+        y = self._channel.front_end(y)
         if n0 is None and not self.unknown_noise:
             raise fg.InputError("give n0, or make the receiver with unknown_noise=True")
         n0 = 0.1 * np.mean(abs(y) ** 2, axis=1) if n0 is None else n0
         least = LEAST_NOISE["float32" if single else "float64"]
         data = {"N0": noise_variances(n0, (len(y),)).clip(least, SAMPLE_LIMIT**2)}
-        data |= {name: y.take(places, axis=1) for name, places in self._setting.sources.items()}
+        data |= _picked("samples", y, self._setting._samples)
+        if self._setting._truths:
+            data |= _picked("numbers of state", self._truth(truth, len(y)), self._setting._truths)
         parameters = self.graph.structure.frame_parameters
-        if "true channel" in parameters:
-            spec, count = parameters["true channel"]
-            data["true channel"] = self._truth(truth, len(y)).reshape(len(y), count, *spec.shape)
         return {name: value for name, value in data.items() if name in parameters}
 
     def _truth(self, truth: Any, frames: int) -> NDArray[Any]:
-        state = self._fragment.state
-        if truth is None or state is None:
+        """Return the true channel, flattened to a row for each frame."""
+        if truth is None:
             raise fg.InputError(f"the receiver {self.name} needs the true channel, as channel=")
-        alphabet, values = state.reshape(-1)[0].alphabet, _bounded("the channel", truth)
-        if isinstance(alphabet, fg.Discrete) and not np.isin(values, range(alphabet.size)).all():
-            raise fg.InputError(f"the channel's states are 0 to {alphabet.size - 1}")
-        return broadcast("the channel", values, (frames, *self._fragment.state_shape))
+        values, state = _bounded("the channel", truth), self._state
+        if state is None:
+            shape = values.shape if frames == 1 else values.shape[1:]
+        else:
+            shape, alphabet = state.shape, state.alphabet
+            numbered = isinstance(alphabet, fg.Discrete) and alphabet.labels is None
+            if numbered and not np.isin(values, range(alphabet.size)).all():
+                raise fg.InputError(f"the channel's states are 0 to {alphabet.size - 1}")
+        return broadcast("the channel", values, (frames, *shape)).reshape(frames, math.prod(shape))
 
     def _reception(self, beliefs: fg.Batch | fg.State, rounds: Any, n0: Any) -> Reception:
         code, (llr, *message) = self.link.code, [beliefs[part] for part in self._outputs]
@@ -238,8 +245,8 @@ class Receiver:
             summed = np.zeros((len(llr), code.n), llr.dtype)
             np.add.at(summed.T, self.link.order, llr.T)
             decoded = self._decoder(summed)
-        mean, variance = self._estimate(beliefs)
-        for noise in self._setting.noise:
+        mean, variance = (None, None) if self._state is None else self._state.estimate(beliefs)
+        for noise in self._setting._noise:
             n0 = beliefs[noise][:, 1] / beliefs[noise][:, 0]
         information = code.message(decoded.bits) if decoded.message is None else decoded.message
         return Reception(
@@ -250,27 +257,10 @@ class Receiver:
             counts=beliefs.counts,
         )
 
-    def _estimate(self, beliefs: fg.Batch | fg.State) -> tuple[Any, Any]:
-        state = self._fragment.state
-        if state is None:
-            return None, None
-        alphabet, numbers = state.reshape(-1)[0].alphabet, beliefs[state]
-        domain = self._fragment.domain.get(state, fg.LogProbability())
-        if isinstance(domain, GainDomain):
-            mean, variance = domain.estimate(numbers, alphabet)
-        elif isinstance(alphabet, fg.Discrete):
-            probabilities, states = domain.belief(numbers, alphabet), np.arange(alphabet.size)
-            mean = probabilities @ states
-            variance = (probabilities * (states - mean[..., None]) ** 2).sum(axis=-1)
-        else:
-            mean, variance = GaussianGain().estimate(numbers, alphabet)
-        shape = len(numbers), *self._fragment.state_shape
-        return mean.reshape(shape), variance.reshape(shape)
-
     def draw(self, path: Any = None) -> fg.plugin.Picture:
         """Return a picture of the graph, with one shape for each array of variables or factors.
 
-        It is SVG, or what the extension of `path` says, where it is then saved.
+        With `path` it is also saved, as svg, png, pdf or dot.
         """
         return fg.plugin.render(outline(self.graph), path)
 
@@ -279,6 +269,16 @@ class Receiver:
 
     def __repr__(self) -> str:
         return f"Receiver({self.link!r}, {self.name!r})"
+
+
+def _picked(what: str, rows: NDArray[Any], places: Mapping[str, NDArray[Any]]) -> dict[str, Any]:
+    """Return for each parameter the columns that it takes."""
+    last = max((own.max(initial=-1) for own in places.values()), default=-1)
+    if last >= rows.shape[1]:
+        raise fg.InputError(
+            f"the channel asks for position {last}, but a frame has {rows.shape[1]} {what}"
+        )
+    return {name: rows.take(own, axis=1) for name, own in places.items()}
 
 
 def _bounded(name: str, values: Any) -> NDArray[Any]:

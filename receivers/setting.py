@@ -1,6 +1,6 @@
 """What a channel is given to build its part of a receiver, and what it gives back."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,126 +8,112 @@ import numpy as np
 from numpy.typing import NDArray
 
 import fgraph as fg
-from receivers.modulation.constellation import Constellation
+from receivers.arguments import number_array
+from receivers.layout import Layout
+from receivers.names import Choice
 
 #: N0 is held above this, in the units of a channel of unit power, for each precision.
 LEAST_NOISE = {"float32": 1e-5, "float64": 1e-12}
 
 
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """Where the symbols of a frame stand.
-
-    Attributes:
-        data: The positions of the data symbols.
-        pilots: The positions of the pilots.
-        known: For each position its pilot, and 0 at the data.
-    """
-
-    data: NDArray[np.intp]
-    pilots: NDArray[np.intp]
-    known: NDArray[np.complex128]
-
-    @staticmethod
-    def of(is_pilot: NDArray[np.bool_], values: Any) -> "Layout":
-        """Return the layout with pilots where marked, which take `values` in turn."""
-        known, pilots = np.zeros(len(is_pilot), complex), np.flatnonzero(is_pilot)
-        known[pilots] = np.resize(values, len(pilots))
-        return Layout(np.flatnonzero(~is_pilot), pilots, known)
-
-    def __len__(self) -> int:
-        return len(self.known)
-
-
-def send(factors: Any, *ports: int, in_turn: bool = False) -> Callable[[fg.Graph], fg.Sweep]:
-    """Return the step in which factors send on some ports, or on all.
-
-    They send at once, or with `in_turn` one after another in the order given.
-    """
-
-    def step(graph: fg.Graph) -> fg.Sweep:
-        structure, indices = graph.structure, graph.factor_indices(factors).ravel()
-        times = np.arange(len(indices)) * in_turn
-        if not ports:
-            degrees = structure.factor_degrees[indices]
-            return fg.Sweep(structure.factor_edges(indices), np.repeat(times, degrees))
-        edges = structure.factor_starts[indices, None] + np.array(ports)
-        return fg.Sweep(edges.ravel(), np.repeat(times, len(ports)))
-
-    return step
-
-
-@dataclass(eq=False)
 class Setting:
-    """The receiver in the making, as `Channel.add_to` sees it.
+    """The receiver in the making, which `Receiver` hands to `Channel.add_to`.
+
+    `n0`, `samples` and `truth` stand for numbers that come with each frame. Pass them to a node
+    as attributes: its table or rule then sees those of one factor in one frame.
 
     Attributes:
         graph: The graph, which holds the code and the mapper so far.
-        symbols: The data symbols. Their messages are log-probabilities.
-        constellation: The link's constellation.
+        symbols: A discrete variable for each data symbol. Its messages are log-probabilities.
+        points: The constellation's point for each state of a symbol.
         layout: Where data and pilots stand in the frame.
-        receiver: The receiver's name, one of the channel's `receivers`.
-        levels: The levels of a grid, where the caller has chosen them.
-        detector: One of the channel's `detectors`, where the caller has chosen one.
-        noise: The variable for 1/N0 in a list, if it is to be estimated; else an empty list.
+        receiver: The receiver that is wanted, one of the channel's `receivers`.
+        n0: The variance of the complex noise.
     """
 
-    graph: fg.Graph
-    symbols: fg.Variables
-    constellation: Constellation
-    layout: Layout
-    receiver: str
-    levels: int | None = None
-    detector: str | None = None
-    noise: list[fg.Variable] = field(default_factory=list)
-
-    #: The positions of the samples that each `PerFrame` parameter takes.
-    sources: dict[str, NDArray[np.intp]] = field(default_factory=dict, init=False)
-
-    @property
-    def points(self) -> NDArray[Any]:
-        """The point for each state of a symbol."""
-        return self.constellation.points
+    def __init__(
+        self, symbols: fg.Variables, points: NDArray[Any], layout: Layout, choice: Choice
+    ) -> None:
+        self.graph, self.symbols, self.points, self.layout = symbols.graph, symbols, points, layout
+        self.receiver, self._levels, self._detector = choice
+        self.n0 = fg.PerFrame("N0", shared=True)
+        #: The variable for 1/N0 in a list, if it is to be estimated.
+        self._noise: list[fg.Variable] = []
+        #: For each parameter, the places that it takes among the samples or in the true state.
+        self._samples: dict[str, NDArray[np.intp]] = {}
+        self._truths: dict[str, NDArray[np.intp]] = {}
 
     @property
-    def n0(self) -> fg.PerFrame | None:
-        """The parameter for N0, or None if it is to be estimated."""
-        return None if self.noise else fg.PerFrame("N0", shared=True)
+    def _told_n0(self) -> fg.PerFrame | None:
+        """N0 for a node that can estimate it: None if it has to."""
+        return None if self._noise else self.n0
 
     def samples(self, positions: Any = None) -> fg.PerFrame:
-        """Return the parameter that gives factors a sample each: by default those of the data."""
-        name = f"samples {len(self.sources)}"
-        self.sources[name] = np.ravel(self.layout.data if positions is None else positions)
+        """Return the parameter that gives each factor a complex sample.
+
+        Args:
+            positions: For each factor, the place of its sample in the frame; by default
+                `layout.data`, which suits a factor for each of `symbols`.
+        """
+        name = f"samples {len(self._samples)}"
+        self._samples[name] = _places(self.layout.data if positions is None else positions).ravel()
         return fg.PerFrame(name, complex=True)
 
-    def truth(self, shape: tuple[int, ...] = (), *, real: bool = False) -> fg.PerFrame:
-        """Return the parameter that gives factors the true channel, in pieces of `shape`."""
-        return fg.PerFrame("true channel", shape, complex=not real)
+    def truth(self, positions: Any, *, real: bool = False) -> fg.PerFrame:
+        """Return the parameter that tells each factor the channel's true state.
+
+        A receiver that uses it has to be called with `channel=`, as a simulation does.
+
+        Args:
+            positions: For each factor, a place in the flattened state of a frame, or a row of
+                places for a vector.
+            real: Whether the numbers are real, and not complex.
+        """
+        name, places = f"truth {len(self._truths)}", np.atleast_1d(_places(positions))
+        self._truths[name] = places
+        return fg.PerFrame(name, places.shape[1:], complex=not real)
 
 
-@dataclass(frozen=True, eq=False)
-class Fragment:
-    """What a channel has added to a graph. The steps are schedules, as `fgraph.Nested` takes them.
+def _places(positions: Any) -> NDArray[np.intp]:
+    places = number_array("the positions", positions)
+    if places.size and (places.dtype.kind not in "iu" or places.min() < 0):
+        raise fg.InputError(f"positions are whole numbers from 0 up, not {positions!r}")
+    return places.astype(np.intp)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ChannelPart:
+    """What `Channel.add_to` returns: when its factors send, and what they estimate.
+
+    A step is what `send` returns, or any other schedule that `fgraph.Nested` takes.
 
     Attributes:
-        start: The steps that run once.
+        start: The steps that run once, before the first round.
         detect: The steps of each round before the decoder, which inform the symbols.
         estimate: The steps of each round after the decoder, which learn from the symbols.
-        state: The variables whose beliefs are the estimate of the channel.
-        domain: The domains of its variables; by default log-probabilities and Gaussians.
-        rules: The rules to use in place of the nodes' default ones.
-        shape: The shape of a frame's estimate, where the variables of `state` are vectors.
+        state: The variable, or array of variables, whose means and variances become
+            `Reception.channel` and `channel_variance`. A discrete state counts as its label if
+            that is a number, else as its place. For a continuous domain of your own, `belief`
+            must return an object with `mean` and `variance`.
+        domain: A mapping from the channel's variables or alphabets to their domains; by default
+            these are log-probabilities and Gaussians.
+        rule: A rule or a list of rules, to use in place of the nodes' default ones.
     """
 
     start: Sequence[Any] = ()
     detect: Sequence[Any] = ()
     estimate: Sequence[Any] = ()
-    state: fg.Variables | None = None
+    state: fg.Variable | fg.Variables | None = None
     domain: Mapping[Any, fg.Domain] = field(default_factory=dict)
-    rules: Sequence[fg.Rule] = ()
-    shape: tuple[int, ...] | None = None
+    rule: Any = None
 
-    @property
-    def state_shape(self) -> tuple[int, ...]:
-        """The shape of a frame's estimate."""
-        return self.shape or (() if self.state is None else self.state.shape)
+    def __post_init__(self) -> None:
+        for name in "start", "detect", "estimate":
+            steps = getattr(self, name)
+            listed = isinstance(steps, list | tuple)
+            if not listed or any(isinstance(step, fg.Factor | fg.Factors) for step in steps):
+                raise fg.InputError(f"{name} is a list of steps, as in {name}=[send(factors)]")
+        if not isinstance(self.state, fg.Variable | fg.Variables | None):
+            raise fg.InputError(f"state is a variable or an array of them, not {self.state!r}")
+        if not isinstance(self.domain, Mapping):
+            raise fg.InputError("domain maps variables to domains, as in {gains: fg.Gaussian()}")

@@ -1,6 +1,6 @@
 """Error rates through receivers."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +8,9 @@ import numpy as np
 
 import codes
 import fgraph as fg
+from receivers.channels.names import load_channel
 from receivers.link import Link
+from receivers.names import names_a_receiver
 from receivers.receiver import Receiver
 
 #: Symbols in one batch of frames. It is the same for all receivers, so that they see the same ones.
@@ -46,7 +48,7 @@ class LinkExperiment:
             "layout": link.layout,
             "order": link.order,
             "receiver": self.receiver.name,
-            "rules": self.receiver.rules,
+            "rules": self.receiver._rules,
             **{name: value for name, value in self._options.items() if name != "engine"},
         }
 
@@ -59,38 +61,58 @@ class LinkExperiment:
         n0 = None if receiver.unknown_noise else sent.n0
         result, sums = receiver(sent.samples, n0, channel=sent.channel), {}
         estimate, truth = result.channel, sent.channel
-        if estimate is not None and truth is not None and estimate.shape == truth.shape:
-            errors = abs(estimate - truth.astype(estimate.dtype)) ** 2
+        if estimate is not None and truth is not None and estimate.size == truth.size:
+            if np.can_cast(truth.dtype, estimate.dtype, "same_kind"):
+                truth = truth.astype(estimate.dtype)  # so that the true value has no error
+            errors = abs(estimate.ravel() - truth.ravel()) ** 2
             sums["channel_mse"] = float(errors.mean(dtype=float) * frames)
         sums |= {event.replace(" ", "_"): float(n.sum()) for event, n in result.counts.items()}
         return codes.Counts.of(self.code, sent.codewords, result, sums=sums)
 
 
-def simulate(link: Link, receivers: Any = None, *, ebn0: Any, **options: Any) -> list[codes.Curve]:
+def simulate(link: Link, ebn0: Any, *, receivers: Any = None, **options: Any) -> list[codes.Curve]:
     """Measure a curve for each receiver, all on the same frames.
 
-    A point's `means` hold "channel_mse", and the events that the rules count in a frame.
+    A point's `means` hold the events that the rules count in a frame, and "channel_mse" where the
+    estimate has as many numbers as the true state.
 
     Args:
         link: The link.
+        ebn0: One Eb/N0 in dB, or several.
         receivers: Names, as a list or with commas between; by default the channel's first. A
-            mapping {label: options of `Receiver`, with its `name`} lets their options differ.
-        ebn0: The points, in dB.
+            mapping {label: options of `Receiver`} lets their options differ. Without a `name`
+            among those, a label that is a receiver's name chooses it, and any other the default.
         options: Those of `codes.measure`, and those of `Receiver` that all receivers share.
 
     >>> link = Link("hamming:7,4", "block-rayleigh:8", pilot_every=8)
-    >>> known, pilots = simulate(link, "known,pilots", ebn0=8, max_frames=500)
+    >>> known, pilots = simulate(link, 8, receivers="known,pilots", max_frames=500)
     >>> known.points[0].fer < pilots.points[0].fer
     True
     """
+    if not isinstance(link, Link):
+        raise fg.InputError(f"simulate takes a Link first, not {link!r}")
+    for other in {"receiver", "name"} & options.keys():
+        raise fg.InputError(f"simulate chooses the receivers with receivers=, not {other}=")
     running = {name: options.pop(name) for name in _RUNNING if name in options}
     if isinstance(receivers, Mapping):
-        experiments = []
-        for label, own in receivers.items():
-            merged = options | dict(own)
-            experiments.append(LinkExperiment(link, merged.pop("name", None), merged))
-            experiments[-1].label = str(label)
+        experiments = [
+            _labelled(link, str(label), options, own) for label, own in receivers.items()
+        ]
     else:
-        names = receivers.split(",") if isinstance(receivers, str) else receivers or [None]
+        names = receivers.split(",") if isinstance(receivers, str) else receivers
+        names = names if isinstance(names, Iterable) else [names]
         experiments = [LinkExperiment(link, name, options) for name in names]
+    if not experiments:
+        raise fg.InputError("receivers is empty; name one, or leave it out for the default")
     return codes.measure(experiments, ebn0, **running)
+
+
+def _labelled(link: Link, label: str, shared: Mapping[str, Any], own: Any) -> LinkExperiment:
+    if not isinstance(own, Mapping):
+        raise fg.InputError(f"the options of {label!r} are a dictionary, not {own!r}")
+    options = {**shared, **own}
+    channel = load_channel(options.get("assumes") or link.channel)
+    name = options.pop("name", label if names_a_receiver(label, channel) else None)
+    experiment = LinkExperiment(link, name, options)
+    experiment.label = label
+    return experiment

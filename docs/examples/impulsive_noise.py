@@ -34,13 +34,14 @@ class Impulsive(rx.Channel):
         noise = rng.normal(size=symbols.shape) + 1j * rng.normal(size=symbols.shape)
         return symbols + noise * np.sqrt(variance / 2), None
 
-    def add_to(self, setting: rx.Setting) -> rx.Fragment:
+    def add_to(self, setting: rx.Setting) -> rx.ChannelPart:
         node = ImpulsiveSample(setting.samples(), setting.n0, setting.points)
-        return rx.Fragment(start=[rx.send(setting.graph.add(node, setting.symbols))])
+        factors = setting.graph.add(node, setting.symbols)
+        return rx.ChannelPart(start=[rx.send(factors)])
 
 
 link = rx.Link("wimax:576,1/2", Impulsive(), "qpsk")
 rivals = {"mixture": {}, "gaussian": {"assumes": "awgn", "unknown_noise": True}}
 frames = 200 if "--quick" in sys.argv else 5000
-curves = rx.simulate(link, rivals, ebn0=[3, 6, 9], max_frames=frames)
+curves = rx.simulate(link, [3, 6, 9], receivers=rivals, max_frames=frames)
 print(*curves, sep="\n")

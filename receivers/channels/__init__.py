@@ -1,1 +1,1 @@
-"""Channels. Each is a model for the transmitter's side, and a fragment of a receiver's graph."""
+"""Channels. Each is a model for the transmitter's side, and a part of a receiver's graph."""

@@ -1,11 +1,14 @@
 """The base of all channels."""
 
+import re
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from receivers.setting import Fragment, Layout, Setting
+import fgraph as fg
+from receivers.layout import Layout
+from receivers.setting import ChannelPart, Setting
 
 #: Symbols in one frame.
 SYMBOL_LIMIT = 10_000_000
@@ -24,42 +27,73 @@ def pilot_comb(symbols: int, pilot_every: int | None) -> NDArray[np.bool_]:
 
 
 class Channel:
-    """A channel of unit mean power gain. A subclass defines `transmit` and `add_to`."""
+    """The base of all channels. A subclass defines `transmit` and `add_to`.
 
-    #: The receivers that `add_to` can build. The first is the default.
-    receivers: ClassVar[tuple[str, ...]] = ("ep",)
+    The other methods serve a channel whose frame is not one sample for each symbol, with a comb of
+    pilots. Eb/N0 counts the energy that is sent, so the mean power gain should be 1.
+
+    Attributes:
+        receivers: The names of the receivers that `add_to` can build, in lower case. The first is
+            the default. Name one "known" if it is told the true state, and one "pilots" if it
+            learns nothing from the decoder.
+    """
+
+    receivers: ClassVar[tuple[str, ...]] = ("joint",)
 
     #: The detectors that it offers, where a sample depends on several symbols.
-    detectors: ClassVar[tuple[str, ...]] = ()
+    _detectors: ClassVar[tuple[str, ...]] = ()
 
-    #: Whether it turns the symbols by an unknown phase, which pilots have to reveal.
-    rotates: ClassVar[bool] = False
+    #: The axes of the grid of its receiver "grid", or 0 if that has no levels to choose.
+    _grid_axes: ClassVar[int] = 0
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        names = cls.receivers if isinstance(cls.receivers, tuple | list) else ()
+        if not names or not all(re.fullmatch(r"[a-z0-9_.-]+", str(name)) for name in names):
+            raise fg.InputError(
+                f"{cls.__name__}.receivers is a tuple of names in lower-case letters, digits and "
+                f'hyphens, such as ("joint",), not {cls.receivers!r}'
+            )
 
     def transmit(
         self, symbols: NDArray[Any], n0: float, rng: np.random.Generator
     ) -> tuple[NDArray[Any], NDArray[Any] | None]:
-        """Return the samples for frames of symbols, and the channel's true state or None."""
-        raise NotImplementedError(f"{type(self).__name__} must define transmit(symbols, n0, rng)")
+        """Return the pair (samples, true state), each with a row for each frame.
 
-    def add_to(self, setting: Setting) -> Fragment:
-        """Join the setting's symbols to the samples, and say how those factors are run."""
-        raise NotImplementedError(f"{type(self).__name__} must define add_to(setting)")
+        The state is None if there is none to estimate.
 
-    def layout(self, symbols: int, pilot_every: int | None) -> Layout:
-        """Return a frame with room for at least this many data symbols."""
-        return Layout.of(pilot_comb(symbols, pilot_every), 1)
+        Args:
+            symbols: The complex symbols, pilots included, with a row for each frame.
+            n0: The variance of the complex noise, half of it in each part.
+            rng: The source of all randomness, so that a seed decides the frames.
+        """
+        raise fg.InputError(f"{type(self).__name__} must define transmit(symbols, n0, rng)")
 
-    def check_pilots(self, layout: Layout) -> None:
-        """Raise `InputError` if the pilots, of which there are some, leave a phase unknown."""
+    def add_to(self, setting: Setting) -> ChannelPart:
+        """Add the factors that join `setting.symbols` to the samples, and say when they send."""
+        raise fg.InputError(f"{type(self).__name__} must define add_to(setting)")
 
-    def sample_count(self, symbols: int) -> int:
-        """Return the number of samples that a frame of so many symbols gives."""
-        return symbols
+    def layout(self, count: int, pilot_every: int | None) -> Layout:
+        """Return a frame with room for at least `count` data symbols.
 
-    def energy(self, symbols: float) -> float:
-        """Return the energy that is sent for symbols of this energy."""
-        return symbols
+        By default it has a pilot of +1 at 0, `pilot_every`, 2·`pilot_every` and so on.
+        """
+        return Layout(pilot_comb(count, pilot_every))
+
+    def sample_count(self, length: int) -> int:
+        """Return how many samples `transmit` gives for a frame of `length` symbols."""
+        return length
+
+    def energy(self, symbol_energy: float) -> float:
+        """Return the energy that is sent for a frame whose symbols have this energy in all."""
+        return symbol_energy
 
     def front_end(self, samples: NDArray[Any]) -> NDArray[Any]:
-        """Return the samples that the graph takes, for frames of received ones."""
+        """Return what `Setting.samples` picks from, for received samples with a frame in each row.
+
+        By default it is the samples themselves. OFDM drops the prefixes here, and takes the FFT.
+        """
         return samples
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"

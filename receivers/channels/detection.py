@@ -16,7 +16,8 @@ from receivers.nodes.linear import (
     symbol_ep,
 )
 from receivers.nodes.observation import Observation, gaussian_ep
-from receivers.setting import Fragment, send
+from receivers.setting import ChannelPart
+from receivers.steps import send
 
 #: Combinations of symbols that an exact detector weighs for one sample.
 WINDOW_LIMIT = 512
@@ -40,7 +41,7 @@ class Detector:
         setting = estimator.setting
         graph, points = setting.graph, setting.points
         states = len(points) ** size
-        self._name = setting.detector or (exact_name if states <= _DEFAULT_WINDOW else "ep")
+        self._name = setting._detector or (exact_name if states <= _DEFAULT_WINDOW else "ep")
         self._estimator, self._exact = estimator, self._name == exact_name
         self._observations: list[fg.Factors] = []
         if self._exact:
@@ -61,25 +62,26 @@ class Detector:
         """Add the samples at `positions`. `known` is the mask and offset of their nodes."""
         setting = self._estimator.setting
         if np.size(positions):
-            y, n0 = setting.samples(positions), setting.n0
+            y, n0 = setting.samples(positions), setting._told_n0
             node = (
                 Observation(y, n0, self._points, **known)
                 if self._exact
                 else Superposition(y, n0, **known)
             )
             self._observations.append(
-                setting.graph.add(node, windows, taps, *setting.noise, name=name)
+                setting.graph.add(node, windows, taps, *setting._noise, name=name)
             )
 
-    def fragment(self, to_windows: Sequence[Any], to_values: Sequence[Any]) -> Fragment:
-        """Return the channel's fragment, given the steps to the windows and from there back."""
+    def part(self, to_windows: Sequence[Any], to_values: Sequence[Any]) -> ChannelPart:
+        """Return the channel's part, given the steps to the windows and from there back."""
         estimator = self._estimator
         if self._exact:
-            rules, inner = [estimator.rule], Fragment([], [*to_windows, *to_values], to_windows)
+            rules = [estimator.rule]
+            inner = ChannelPart(detect=[*to_windows, *to_values], estimate=to_windows)
         else:
             rules = [bilinear_ep if estimator.rule is gaussian_ep else bilinear_mean_field]
             rules.append(symbol_ep if self._name == "ep" else lmmse)
             inward = [send(self._soft, 1), *to_windows]
             turns = [*inward, *to_values] * (_EP_TURNS if self._name == "ep" else 1)
-            inner = Fragment([], [*turns, send(self._soft, 0)], inward)
-        return estimator.fragment(self._observations, rules, estimator.state, inner)
+            inner = ChannelPart(detect=[*turns, send(self._soft, 0)], estimate=inward)
+        return estimator.part(self._observations, rules, estimator.state, inner)

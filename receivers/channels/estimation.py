@@ -11,9 +11,11 @@ from receivers.domains.base import GainDomain
 from receivers.domains.gaussian import GaussianGain
 from receivers.domains.grid import PlaneGrid
 from receivers.domains.point import Known, PointEstimate
+from receivers.modulation.constellation import symmetries
 from receivers.nodes.dynamics import Rayleigh, Truth
 from receivers.nodes.observation import Observation, Pilot, gaussian_ep, mean_field, on_grid
-from receivers.setting import Fragment, Setting, send
+from receivers.setting import ChannelPart, Setting
+from receivers.steps import send
 
 #: Turns before the first round, where N0 is unknown or there are no pilots to start from.
 PILOT_ROUNDS = 8
@@ -29,8 +31,21 @@ def representation(setting: Setting) -> tuple[GainDomain, fg.Rule]:
         "ep": (GaussianGain(), gaussian_ep),
         "mean-field": (GaussianGain(), mean_field),
         "em": (PointEstimate(), mean_field),
-        "grid": (PlaneGrid(setting.levels or 16), on_grid),
+        "grid": (PlaneGrid(setting._levels or 16), on_grid),
     }[setting.receiver]
+
+
+def require_pilots(setting: Setting) -> None:
+    """Refuse a frame without pilots, where only they could reveal the phase of the gains."""
+    if len(setting.layout.pilots):
+        return
+    if len(symmetries(setting.points)) > 1:
+        raise fg.InputError(
+            "without pilots the phase of this constellation is ambiguous on this channel; "
+            "send some (--pilot-every, or pilot_every=), or use the receiver known"
+        )
+    if setting.receiver == "pilots":
+        raise fg.InputError("the receiver pilots needs pilots (--pilot-every, or pilot_every=)")
 
 
 def vectors(dimension: int, kind: Any = fg.Complex) -> Any:
@@ -44,18 +59,20 @@ class Estimator:
 
     Attributes:
         state: The variables that are reported as the channel.
-        shape: The shape of a frame's estimate, if not that of `state`.
         smooth: The steps that spread what some gains have heard to the others.
     """
 
     setting: Setting
-    state: fg.Variables
+    state: Any
     domain: GainDomain
     rule: fg.Rule
-    shape: tuple[int, ...] | None = None
     smooth: list[Any] = field(default_factory=list)
     _priors: list[Any] = field(default_factory=list)
     _pilots: list[fg.Factors] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if not self.known:
+            require_pilots(self.setting)
 
     @property
     def known(self) -> bool:
@@ -66,8 +83,10 @@ class Estimator:
         """Add the true state if it is known; else make `variables` Rayleigh with these powers."""
         graph = self.setting.graph
         if self.known:
-            value = self.setting.truth((len(powers),)) if truth is None else truth
-            self._priors.append(send(graph.add(Truth(value), self.state, name="truth")))
+            if truth is None:
+                count = graph.variable_indices(self.state).size
+                truth = self.setting.truth(np.arange(count * len(powers)).reshape(count, -1))
+            self._priors.append(send(graph.add(Truth(truth), self.state, name="truth")))
         elif variables is not None:
             self._priors.append(
                 send(graph.add(Rayleigh(np.array(powers)), variables, name="prior"))
@@ -76,31 +95,31 @@ class Estimator:
     def add_pilots(self, positions: Any, symbols: Any, gains: fg.Variables) -> None:
         """Add the samples at `positions`, each of a row of known symbols through its gains."""
         setting = self.setting
-        if np.size(positions) and (setting.noise or not self.known):
-            node = Pilot(setting.samples(positions), setting.n0, fg.PerFactor(symbols))
-            self._pilots.append(setting.graph.add(node, gains, *setting.noise, name="pilot"))
+        if np.size(positions) and (setting._noise or not self.known):
+            node = Pilot(setting.samples(positions), setting._told_n0, fg.PerFactor(symbols))
+            self._pilots.append(setting.graph.add(node, gains, *setting._noise, name="pilot"))
 
-    def flat(self, gains: fg.Variables) -> Fragment:
-        """Return the fragment of a channel on which each symbol meets its one of `gains`."""
+    def flat(self, gains: fg.Variables) -> ChannelPart:
+        """Return the part of a channel on which each symbol meets its one of `gains`."""
         setting, layout = self.setting, self.setting.layout
         self.add_pilots(layout.pilots, layout.known[layout.pilots, None], gains[layout.pilots])
-        node = Observation(setting.samples(), setting.n0, setting.points[:, None])
-        ports = setting.symbols, gains[layout.data], *setting.noise
-        return self.fragment([setting.graph.add(node, *ports, name="sample")], [self.rule], gains)
+        node = Observation(setting.samples(), setting._told_n0, setting.points[:, None])
+        ports = setting.symbols, gains[layout.data], *setting._noise
+        return self.part([setting.graph.add(node, *ports, name="sample")], [self.rule], gains)
 
-    def fragment(
+    def part(
         self,
         observations: Sequence[fg.Factors],
         rules: Sequence[fg.Rule],
         gains: fg.Variables,
-        detector: Fragment | None = None,
-    ) -> Fragment:
-        """Return the fragment, for observations on (symbols or windows, gains, noise).
+        detector: ChannelPart | None = None,
+    ) -> ChannelPart:
+        """Return the part, for observations on (symbols or windows, gains, noise).
 
         `detector` holds the steps between the observations' windows and the symbols.
         """
-        setting, inner = self.setting, detector or Fragment()
-        gain, noise = not self.known, bool(setting.noise)
+        setting, inner = self.setting, detector or ChannelPart()
+        gain, noise = not self.known, bool(setting._noise)
         train = [send(self._pilots, 0), *self.smooth]
         start = [*self._priors, *train]
         if noise:
@@ -115,8 +134,13 @@ class Estimator:
         else:
             start, listen = start + listen, []
         domain = {self.state: self.domain, gains: self.domain}
-        return Fragment(
-            start, [*listen, *inner.detect], estimate, self.state, domain, rules, self.shape
+        return ChannelPart(
+            start=start,
+            detect=[*listen, *inner.detect],
+            estimate=estimate,
+            state=self.state,
+            domain=domain,
+            rule=rules,
         )
 
 

@@ -19,6 +19,8 @@ from receivers.channels.turns import with_turns
 from receivers.domains.grid import CircleGrid
 from receivers.domains.point import Known, PhaseEstimate
 from receivers.domains.tikhonov import Tikhonov
+from receivers.layout import Layout
+from receivers.modulation.constellation import symmetries
 from receivers.nodes.dynamics import FadingStep, PhaseStep
 from receivers.nodes.observation import (
     mean_field,
@@ -26,7 +28,7 @@ from receivers.nodes.observation import (
     tikhonov,
     tikhonov_ep,
 )
-from receivers.setting import Fragment, Layout, Setting
+from receivers.setting import ChannelPart, Setting
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class AWGN(Channel):
     ) -> tuple[NDArray[Any], NDArray[Any]]:
         return symbols + complex_noise(rng, symbols.shape, n0), np.ones((len(symbols), 1), complex)
 
-    def add_to(self, setting: Setting) -> Fragment:
+    def add_to(self, setting: Setting) -> ChannelPart:
         gain = setting.graph.variables("gain", 1, fg.Complex)
         estimator = Estimator(setting, gain, Known(), mean_field)
         estimator.add_prior(truth=np.ones(1))
@@ -49,25 +51,25 @@ class AWGN(Channel):
 
 @dataclass(frozen=True)
 class BlockRayleigh(Channel):
-    """A new CN(0, 1) gain every `symbols` symbols, pilots included."""
+    """A new CN(0, 1) gain every `symbols` symbols, pilots included. The state is the gains."""
 
     symbols: int
     receivers: ClassVar[tuple[str, ...]] = (*GAUSSIAN_RECEIVERS, "grid")
-    rotates: ClassVar[bool] = True
+    _grid_axes: ClassVar[int] = 2
 
     def __post_init__(self) -> None:
         size = whole_number("the length of a block", self.symbols, 1, SYMBOL_LIMIT)
         object.__setattr__(self, "symbols", size)
 
-    def layout(self, symbols: int, pilot_every: int | None) -> Layout:
+    def layout(self, count: int, pilot_every: int | None) -> Layout:
         """A last, short block that the comb of pilots would miss gets a pilot at its start."""
-        layout = super().layout(symbols, pilot_every)
+        layout = super().layout(count, pilot_every)
         last = (len(layout) - 1) // self.symbols * self.symbols
         if pilot_every is None or pilot_every > self.symbols or layout.pilots[-1] >= last:
             return layout
-        return Layout.of(np.insert(layout.known != 0, last, True), 1)
+        return Layout(np.insert(layout.known != 0, last, True))
 
-    def check_pilots(self, layout: Layout) -> None:
+    def _check_pilots(self, layout: Layout) -> None:
         blocks = np.arange(len(layout)) // self.symbols
         for block in np.setdiff1d(blocks, blocks[layout.pilots])[:1]:
             remedy = f"a pilot every {self.symbols} symbols or fewer (--pilot-every)"
@@ -83,10 +85,12 @@ class BlockRayleigh(Channel):
         gains = complex_noise(rng, (len(symbols), blocks[-1] + 1), 1.0)
         return symbols * gains[:, blocks] + complex_noise(rng, symbols.shape, n0), gains
 
-    def add_to(self, setting: Setting) -> Fragment:
+    def add_to(self, setting: Setting) -> ChannelPart:
+        if setting.receiver != "known" and len(setting.layout.pilots):
+            self._check_pilots(setting.layout)
         blocks = np.arange(len(setting.layout)) // self.symbols
         gains = setting.graph.variables("gain", blocks[-1] + 1, fg.Complex)
-        ambiguous = len(setting.constellation.symmetries) > 1
+        ambiguous = len(symmetries(setting.points)) > 1
         if setting.receiver == "ep" and ambiguous:
             return with_turns(setting, gains, blocks)
         estimator = Estimator(setting, gains, *representation(setting))
@@ -96,11 +100,14 @@ class BlockRayleigh(Channel):
 
 @dataclass(frozen=True)
 class GaussMarkov(Channel):
-    """Rayleigh fading h' = correlation·h + noise, from each symbol to the next."""
+    """Rayleigh fading h' = correlation·h + noise, from each symbol to the next.
+
+    The state is a CN(0, 1) gain for each symbol.
+    """
 
     correlation: float
     receivers: ClassVar[tuple[str, ...]] = (*GAUSSIAN_RECEIVERS, "grid")
-    rotates: ClassVar[bool] = True
+    _grid_axes: ClassVar[int] = 2
 
     def __post_init__(self) -> None:
         rho = real_number("the correlation", self.correlation, 0, 1)
@@ -129,7 +136,7 @@ class GaussMarkov(Channel):
         gains = lfilter([1.0], [1.0, -self.correlation], steps) if len(steps) else steps
         return symbols * gains + complex_noise(rng, symbols.shape, n0), gains
 
-    def add_to(self, setting: Setting) -> Fragment:
+    def add_to(self, setting: Setting) -> ChannelPart:
         gains = setting.graph.variables("gain", len(setting.layout), fg.Complex)
         estimator = Estimator(setting, gains, *representation(setting))
         estimator.add_prior(gains[0])
@@ -138,11 +145,14 @@ class GaussMarkov(Channel):
 
 @dataclass(frozen=True)
 class PhaseNoise(Channel):
-    """A Wiener phase from a uniform start, whose steps have a standard deviation in `degrees`."""
+    """A Wiener phase from a uniform start, whose steps have a standard deviation in `degrees`.
+
+    The state is exp(iθ) for each symbol.
+    """
 
     degrees: float
     receivers: ClassVar[tuple[str, ...]] = (*GAUSSIAN_RECEIVERS, "grid", "tikhonov")
-    rotates: ClassVar[bool] = True
+    _grid_axes: ClassVar[int] = 1
 
     def __post_init__(self) -> None:
         size = real_number("the phase noise in degrees", self.degrees, 0, 180)
@@ -156,7 +166,7 @@ class PhaseNoise(Channel):
         gains = np.exp(1j * steps.cumsum(axis=1))
         return symbols * gains + complex_noise(rng, symbols.shape, n0), gains
 
-    def add_to(self, setting: Setting) -> Fragment:
+    def add_to(self, setting: Setting) -> ChannelPart:
         gains = setting.graph.variables("phase", len(setting.layout), fg.Complex)
         domain, rule = {
             "known": (Known(), mean_field),
@@ -165,14 +175,14 @@ class PhaseNoise(Channel):
             "ep": (Tikhonov(), tikhonov_ep),
             "mean-field": (Tikhonov(), mean_field),
             "em": (PhaseEstimate(), mean_field),
-            "grid": (CircleGrid(setting.levels or 32), on_grid),
+            "grid": (CircleGrid(setting._levels or 32), on_grid),
         }[setting.receiver]
         estimator = Estimator(setting, gains, domain, rule)
         estimator.add_prior()
         return _chain(estimator, PhaseStep(float(np.radians(self.degrees)) ** 2))
 
 
-def _chain(estimator: Estimator, step: fg.NodeType) -> Fragment:
+def _chain(estimator: Estimator, step: fg.NodeType) -> ChannelPart:
     gains = estimator.state
     if not estimator.known:
         steps = estimator.setting.graph.add(step, gains[:-1], gains[1:], name="step")

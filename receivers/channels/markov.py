@@ -11,7 +11,8 @@ from receivers.channels.base import Channel, complex_noise
 from receivers.channels.estimation import GAUSSIAN_RECEIVERS, PILOT_ROUNDS, forward_backward
 from receivers.nodes.dynamics import Truth
 from receivers.nodes.switching import StateObservation, switching_em, switching_mean_field
-from receivers.setting import Fragment, Setting, send
+from receivers.setting import ChannelPart, Setting
+from receivers.steps import send
 
 #: States of a Markov channel.
 CHANNEL_STATE_LIMIT = 64
@@ -26,11 +27,14 @@ class FiniteState(Channel):
         transitions: In row i, the probabilities of the states that follow state i.
         gains: Each state's complex gain.
         noise: Each state's noise variance, as a multiple of N0.
+
+    Attributes:
+        steady_state: The probability of each state in the long run.
     """
 
     receivers: ClassVar[tuple[str, ...]] = (*GAUSSIAN_RECEIVERS, "grid")
 
-    def __init__(self, transitions: Any, gains: Any = 1.0, noise: Any = 1.0) -> None:
+    def __init__(self, transitions: Any, *, gains: Any = 1.0, noise: Any = 1.0) -> None:
         steps = finite_array("the transitions", transitions, real=True).astype(float)
         if steps.ndim != 2 or steps.shape[0] != steps.shape[1] or len(steps) < 2:
             raise fg.InputError(
@@ -75,19 +79,21 @@ class FiniteState(Channel):
         noise = complex_noise(rng, symbols.shape, n0 * self.noise[states])
         return symbols * self.gains[states] + noise, states
 
-    def add_to(self, setting: Setting) -> Fragment:
-        graph, layout, noise = setting.graph, setting.layout, setting.noise
+    def add_to(self, setting: Setting) -> ChannelPart:
+        graph, layout, noise = setting.graph, setting.layout, setting._noise
         states = graph.variables("state", len(layout), len(self.transitions))
 
         def observe(name: str, positions: Any, points: Any, symbols: fg.Variables) -> fg.Factors:
             y = setting.samples(positions)
-            node = StateObservation(y, setting.n0, points, self.gains, self.noise)
+            node = StateObservation(y, setting._told_n0, points, self.gains, self.noise)
             return graph.add(node, symbols, states[positions], *noise, name=name)
 
         data = observe("sample", layout.data, setting.points, setting.symbols)
         if setting.receiver == "known":
-            truth = graph.add(Truth(setting.truth(real=True)), states, name="truth")
-            return Fragment([send(truth), send(data, 0)], state=states)
+            truth = graph.add(
+                Truth(setting.truth(np.arange(len(layout)), real=True)), states, name="truth"
+            )
+            return ChannelPart(start=[send(truth), send(data, 0)], state=states)
         prior = graph.add(fg.Table(self.steady_state), states[0], name="prior")
         steps = graph.add(fg.Table(self.transitions), states[:-1], states[1:], name="step")
         smooth, pilots, upward = forward_backward(steps), [], (1, 2) if noise else (1,)
@@ -98,11 +104,13 @@ class FiniteState(Channel):
         start = [send(prior), *smooth]
         if setting.receiver == "pilots":
             train = [send(pilots, *upward), *smooth] * (PILOT_ROUNDS if noise else 1)
-            return Fragment([*start, *train, send(data, 0)], state=states)
+            return ChannelPart(start=[*start, *train, send(data, 0)], state=states)
         estimate = [send([data, *pilots], *upward), *smooth]
-        rules = {"mean-field": [switching_mean_field], "em": [switching_em]}.get(setting.receiver)
+        rule = {"mean-field": switching_mean_field, "em": switching_em}.get(setting.receiver)
         start += estimate * (PILOT_ROUNDS if noise else 1)
-        return Fragment(start, [send(data, 0)], estimate, states, rules=rules or ())
+        return ChannelPart(
+            start=start, detect=[send(data, 0)], estimate=estimate, state=states, rule=rule
+        )
 
     def __repr__(self) -> str:
         return f"FiniteState({len(self.transitions)} states)"

@@ -11,8 +11,10 @@ from receivers.arguments import whole_number
 from receivers.channels.base import SYMBOL_LIMIT, Channel, complex_noise
 from receivers.channels.detection import Detector
 from receivers.channels.estimation import GAUSSIAN_RECEIVERS, Estimator, representation, vectors
+from receivers.layout import Layout
 from receivers.nodes.windows import Stack
-from receivers.setting import Fragment, Layout, Setting, send
+from receivers.setting import ChannelPart, Setting
+from receivers.steps import send
 
 #: Transmitting antennas, and receiving ones.
 TRANSMITTER_LIMIT, RECEIVER_LIMIT = 16, 256
@@ -25,14 +27,14 @@ class MIMO(Channel):
     Each use of the channel takes the next `inputs` symbols and gives the next `outputs` samples.
     The matrix holds for `uses` uses, by default for the frame. Each such block starts with its
     share of pilots, at least one use for each input, which are orthogonal between the inputs.
+    The state has the shape (blocks, outputs, inputs).
     """
 
     inputs: int
     outputs: int
     uses: int | None = None
     receivers: ClassVar[tuple[str, ...]] = GAUSSIAN_RECEIVERS
-    detectors: ClassVar[tuple[str, ...]] = ("map", "lmmse", "ep")
-    rotates: ClassVar[bool] = True
+    _detectors: ClassVar[tuple[str, ...]] = ("map", "lmmse", "ep")
 
     def __post_init__(self) -> None:
         limits = {"inputs": TRANSMITTER_LIMIT, "outputs": RECEIVER_LIMIT, "uses": SYMBOL_LIMIT}
@@ -41,8 +43,8 @@ class MIMO(Channel):
                 count = whole_number(f"the number of {name}", getattr(self, name), 1, limit)
                 object.__setattr__(self, name, count)
 
-    def layout(self, symbols: int, pilot_every: int | None) -> Layout:
-        data, training = -(-symbols // self.inputs), 0
+    def layout(self, count: int, pilot_every: int | None) -> Layout:
+        data, training = -(-count // self.inputs), 0
         if pilot_every is not None:
             share = self.uses / pilot_every if self.uses else data / (pilot_every - 1)
             training = max(self.inputs, int(np.ceil(share)))
@@ -54,10 +56,10 @@ class MIMO(Channel):
             )
         times = np.arange(data + -(-data // (block - training)) * training) % block
         turns = np.outer(times[times < training], np.arange(self.inputs)) / max(training, 1)
-        return Layout.of(np.repeat(times < training, self.inputs), np.exp(2j * np.pi * turns))
+        return Layout(np.repeat(times < training, self.inputs), np.exp(2j * np.pi * turns))
 
-    def sample_count(self, symbols: int) -> int:
-        return symbols // self.inputs * self.outputs
+    def sample_count(self, length: int) -> int:
+        return length // self.inputs * self.outputs
 
     def _blocks(self, symbols: int) -> NDArray[np.intp]:
         return np.arange(symbols // self.inputs) // (self.uses or symbols)
@@ -72,11 +74,15 @@ class MIMO(Channel):
         noise = complex_noise(rng, (frames, self.sample_count(length)), n0)
         return np.reshape(clean, noise.shape) + noise, gains
 
-    def add_to(self, setting: Setting) -> Fragment:
+    def add_to(self, setting: Setting) -> ChannelPart:
         graph, layout, size = setting.graph, setting.layout, self.inputs
         blocks = self._blocks(len(layout))
         rows = graph.variables("row", (blocks[-1] + 1, self.outputs), vectors(size))
-        estimator = Estimator(setting, rows, *representation(setting), (*rows.shape, size))
+        marks = np.isin(np.arange(len(layout)), layout.pilots)
+        if len(marks) % size or (np.repeat(marks[::size], size) != marks).any():
+            raise fg.InputError(f"{self} needs a frame whose pilots and data fill whole uses")
+        state = rows if size > 1 else rows[..., None]  # a scalar has no axis for the inputs
+        estimator = Estimator(setting, state, *representation(setting))
         estimator.add_prior(rows, (1.0,) * size)
         positions = np.arange(self.sample_count(len(layout))).reshape(-1, self.outputs)
         pilots, data = layout.pilots[::size] // size, layout.data[::size] // size
@@ -85,4 +91,4 @@ class MIMO(Channel):
         detector = Detector(estimator, setting.symbols.reshape(-1, size), len(data), size, "map")
         detector.observe("sample", positions[data], detector.windows[:, None], rows[blocks[data]])
         stacks = graph.add(Stack(), detector.windows, *detector.values.T, name="stack")
-        return detector.fragment([send(stacks, 0)], [send(stacks, *range(1, size + 1))])
+        return detector.part([send(stacks, 0)], [send(stacks, *range(1, size + 1))])

@@ -12,9 +12,11 @@ from receivers.arguments import finite_array, whole_number
 from receivers.channels.base import SYMBOL_LIMIT, Channel, complex_noise, pilot_comb
 from receivers.channels.detection import Detector
 from receivers.channels.estimation import GAUSSIAN_RECEIVERS, Estimator, representation, vectors
+from receivers.layout import Layout
 from receivers.nodes.dynamics import Subcarrier
 from receivers.nodes.windows import Shift, Stack
-from receivers.setting import Fragment, Layout, Setting, send
+from receivers.setting import ChannelPart, Setting
+from receivers.steps import send
 
 #: Taps of a channel with echoes.
 TAP_LIMIT = 16
@@ -56,18 +58,17 @@ class Multipath(Channel):
 
     taps: Any
     receivers: ClassVar[tuple[str, ...]] = GAUSSIAN_RECEIVERS
-    detectors: ClassVar[tuple[str, ...]] = ("bcjr", "lmmse", "ep")
-    rotates: ClassVar[bool] = True
+    _detectors: ClassVar[tuple[str, ...]] = ("bcjr", "lmmse", "ep")
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "taps", _powers(self.taps))
 
-    def layout(self, symbols: int, pilot_every: int | None) -> Layout:
-        marks = np.sort(pilot_comb(symbols, pilot_every))[::-1]
-        return Layout.of(marks, _rudin_shapiro(int(marks.sum())))
+    def layout(self, count: int, pilot_every: int | None) -> Layout:
+        marks = np.sort(pilot_comb(count, pilot_every))[::-1]
+        return Layout(marks, _rudin_shapiro(int(marks.sum())))
 
-    def sample_count(self, symbols: int) -> int:
-        return symbols + len(self.taps) - 1
+    def sample_count(self, length: int) -> int:
+        return length + len(self.taps) - 1
 
     def transmit(
         self, symbols: NDArray[Any], n0: float, rng: np.random.Generator
@@ -76,10 +77,12 @@ class Multipath(Channel):
         clean = _echoes(symbols, taps)
         return clean + complex_noise(rng, clean.shape, n0), taps
 
-    def add_to(self, setting: Setting) -> Fragment:
+    def add_to(self, setting: Setting) -> ChannelPart:
         graph, layout, size = setting.graph, setting.layout, len(self.taps)
+        if (layout.pilots >= len(layout.pilots)).any():
+            raise fg.InputError("Multipath needs a frame whose pilots all stand before the data")
         taps = graph.variables("taps", 1, vectors(size))
-        estimator = Estimator(setting, taps, *representation(setting), (size,))
+        estimator = Estimator(setting, taps[0] if size > 1 else taps, *representation(setting))
         estimator.add_prior(taps, self.taps)
 
         def seen(values: NDArray[Any]) -> NDArray[Any]:
@@ -100,10 +103,10 @@ class Multipath(Channel):
         detector.observe("end sample", first + ends, windows[ends], taps, mask=mask, offset=offset)
         if size == 1:
             stacks = graph.add(Stack(), windows, values, name="stack")
-            return detector.fragment([send(stacks, 0)], [send(stacks, 1)])
+            return detector.part([send(stacks, 0)], [send(stacks, 1)])
         stack = graph.add(Stack(), windows[0], *values[size - 1 :: -1], name="stack")
         shifts = graph.add(Shift(), windows[:-1], values[size:], windows[1:], name="shift")
-        return detector.fragment(
+        return detector.part(
             [send(stack, 0), send(shifts, 2, in_turn=True), send(shifts[::-1], 0, in_turn=True)],
             [send(stack, *range(1, size + 1)), send(shifts, 1)],
         )
@@ -114,25 +117,28 @@ class OFDM(Channel):
     """OFDM over the taps of `Multipath`, with a cyclic prefix of one sample less than the taps.
 
     The symbols of a frame, pilots included, fill subcarrier after subcarrier. The samples are in
-    the time domain, and the prefix's energy counts towards Eb.
+    the time domain, and the prefix's energy counts towards Eb. The state is the taps.
+
+    Attributes:
+        subcarriers: The size of the FFT.
+        taps: The number of taps of equal power, or their powers. It is kept as the powers.
     """
 
     subcarriers: int
     taps: Any
     receivers: ClassVar[tuple[str, ...]] = GAUSSIAN_RECEIVERS
-    rotates: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "taps", _powers(self.taps))
         count = whole_number("the subcarriers", self.subcarriers, len(self.taps), SYMBOL_LIMIT)
         object.__setattr__(self, "subcarriers", count)
 
-    def layout(self, symbols: int, pilot_every: int | None) -> Layout:
-        length = -(-len(pilot_comb(symbols, pilot_every)) // self.subcarriers) * self.subcarriers
+    def layout(self, count: int, pilot_every: int | None) -> Layout:
+        length = -(-len(pilot_comb(count, pilot_every)) // self.subcarriers) * self.subcarriers
         marks = pilot_comb(length, pilot_every)[:length]
-        return Layout.of(marks, _rudin_shapiro(int(marks.sum())))
+        return Layout(marks, _rudin_shapiro(int(marks.sum())))
 
-    def check_pilots(self, layout: Layout) -> None:
+    def _check_pilots(self, layout: Layout) -> None:
         count = len(np.unique(layout.pilots % self.subcarriers))
         if count < len(self.taps):
             raise fg.InputError(
@@ -144,11 +150,11 @@ class OFDM(Channel):
     def _period(self) -> int:
         return self.subcarriers + len(self.taps) - 1
 
-    def sample_count(self, symbols: int) -> int:
-        return symbols // self.subcarriers * self._period
+    def sample_count(self, length: int) -> int:
+        return length // self.subcarriers * self._period
 
-    def energy(self, symbols: float) -> float:
-        return symbols * self._period / self.subcarriers
+    def energy(self, symbol_energy: float) -> float:
+        return symbol_energy * self._period / self.subcarriers
 
     def transmit(
         self, symbols: NDArray[Any], n0: float, rng: np.random.Generator
@@ -166,11 +172,13 @@ class OFDM(Channel):
         bodies = samples.reshape(frames, blocks, self._period)[..., -self.subcarriers :]
         return np.fft.fft(bodies, norm="ortho").reshape(frames, blocks * self.subcarriers)
 
-    def add_to(self, setting: Setting) -> Fragment:
+    def add_to(self, setting: Setting) -> ChannelPart:
         graph, count, size = setting.graph, self.subcarriers, len(self.taps)
+        if setting.receiver != "known" and len(setting.layout.pilots):
+            self._check_pilots(setting.layout)
         taps = graph.variables("taps", 1, vectors(size))
         gains = graph.variables("gain", count, fg.Complex)
-        estimator = Estimator(setting, taps, *representation(setting), (size,))
+        estimator = Estimator(setting, taps[0] if size > 1 else taps, *representation(setting))
         estimator.add_prior(taps, self.taps)
         responses = np.exp(-2j * np.pi * np.outer(np.arange(count), np.arange(size)) / count)
         transform = graph.add(Subcarrier(fg.PerFactor(responses)), taps, gains, name="subcarrier")

@@ -1,5 +1,6 @@
 """`fgraph link`."""
 
+from functools import cache, partial
 from typing import Any
 
 import click
@@ -57,7 +58,7 @@ def link(
     """Measure the error rates of CODE through receivers, which all see the same frames."""
     if all_zero:
         raise fg.InputError("--all-zero would favour some symbols and receivers; leave it out")
-    if "ebn0" not in running and (plot_estimates or not plot_graph):
+    if "ebn0" not in running and (running or as_json or plot_estimates or not plot_graph):
         raise fg.InputError("give the points, as in --ebn0 5:8:1")
     chosen = receivers.Link(code, **agreed)
     given: list[str | None] = [name for listed in names for name in listed.split(",")]
@@ -65,13 +66,23 @@ def link(
     options = decoding | ({"unknown_noise": True} if unknown_noise else {})
     if inner_iterations is not None:
         options["inner_iterations"] = inner_iterations
+
+    @cache
+    def built(name: str) -> receivers.Receiver:
+        return receivers.Receiver(chosen, name, **options)
+
+    if unknown_noise and not any(built(name).unknown_noise for name in labels):
+        raise fg.InputError("the receiver known is always told N0; leave out --unknown-noise")
+    if inner_iterations is not None and not any(built(name)._has_rounds for name in labels):
+        raise fg.InputError(
+            "this decoder runs once behind known and pilots; leave out --inner-iterations"
+        )
     if plot_graph:
-        receivers.Receiver(chosen, labels[-1], **options).draw(plot_graph)
+        built(labels[-1]).draw(plot_graph)
     if plot_estimates:
-        frames = chosen.transmit(running["ebn0"][0], seed=abs(running.get("seed", 0)))
+        frames = chosen.transmit(running["ebn0"][0], seed=running.get("seed", 0))
         estimating = [name for name in labels if not name.startswith("known")] or labels
-        built = [receivers.Receiver(chosen, name, **options) for name in estimating]
-        receivers.plot_estimates(built, frames, plot_estimates)
-    running.setdefault("ebn0", [])
-    extras = [{"receiver": label} for label in labels]
-    report(lambda: receivers.simulate(chosen, labels, **options, **running), as_json, extras)
+        receivers.plot_estimates([built(name) for name in estimating], frames, plot_estimates)
+    if "ebn0" in running:
+        run = partial(receivers.simulate, chosen, receivers=labels, **options, **running)
+        report(run, as_json, [{"receiver": label} for label in labels])

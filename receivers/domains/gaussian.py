@@ -36,7 +36,11 @@ def mean_and_covariance(message: Any) -> tuple[Any, Any]:
 
 @dataclass(frozen=True)
 class GaussianGain(fg.Gaussian, GainDomain):
-    """The engine's Gaussian messages, on variables that keep a running total."""
+    """The engine's Gaussian messages, on variables that keep a running total.
+
+    Storage and products are those of `fgraph.Gaussian`. It adds only the methods through which
+    one rule serves Gaussians, point estimates and phases alike.
+    """
 
     def moments(self, message: Any) -> tuple[Any, Any]:
         return mean_and_covariance(message)

@@ -1,6 +1,5 @@
 """Constellations and their labels."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,7 +29,9 @@ class Constellation:
     array([ 1.+0.j, -1.+0.j, -1.+0.j])
     """
 
-    def __init__(self, points: Any, labels: Any = None, *, name: str | None = None) -> None:
+    def __init__(self, points: Any, *, labels: Any = None, name: str | None = None) -> None:
+        if isinstance(points, str):
+            raise fg.InputError(f"for a constellation by name, use Constellation.named({points!r})")
         given = finite_array("the points of a constellation", points).astype(complex)
         size = given.size
         if given.ndim != 1 or size < 2 or size & (size - 1):
@@ -62,24 +63,19 @@ class Constellation:
             numbers = 2 * numbers + bits[..., place::width].astype(np.uint8, copy=False)
         return numbers
 
-    @cached_property
-    def symmetries(self) -> NDArray[np.intp]:
-        """The K rotations that take the points to themselves; above 1, the phase needs pilots.
+    @staticmethod
+    def named(name: str) -> "Constellation":
+        """Return the Gray-labelled bpsk, qpsk, 8psk, 16qam, 64qam or 256qam.
 
-        Row k gives the label to which a rotation by k/K of a turn takes each label.
+        >>> Constellation.named("16qam").bits_per_symbol
+        4
         """
-        count = len(self.points)
-        while True:
-            distances = abs(self.points[:, None] * np.exp(2j * np.pi / count) - self.points)
-            if distances.min(axis=1).max() < 1e-6:
-                break
-            count -= 1
-            while len(self.points) % count > 1:  # only a point at 0 can stay in its place
-                count -= 1
-        rows = [np.arange(len(self.points))]
-        for _ in range(count - 1):
-            rows.append(distances.argmin(axis=1)[rows[-1]])
-        return np.array(rows)
+        key = str(name).strip().lower().replace("-", "")
+        if key not in NAMED:
+            raise fg.plugin.unknown_name("modulation", name, NAMED)
+        family, size = NAMED[key]
+        points, labels = family(size)
+        return Constellation(points, labels=labels, name=key)
 
     def modulate(self, bits: Any) -> NDArray[Any]:
         """Return the symbols for the bits along the last axis."""
@@ -120,18 +116,27 @@ NAMED = {
 }
 
 
-def constellation(modulation: Any) -> Constellation:
-    """Return the Gray-labelled constellation with a name, or the one with the points given.
+def load_constellation(modulation: Any) -> Constellation:
+    """Return the constellation with a name or with these points, or the one given."""
+    if isinstance(modulation, str):
+        return Constellation.named(modulation)
+    return modulation if isinstance(modulation, Constellation) else Constellation(modulation)
 
-    >>> constellation("16qam").bits_per_symbol
-    4
+
+def symmetries(points: NDArray[Any]) -> NDArray[np.intp]:
+    """Return the K rotations that take points to themselves; above 1, the phase needs pilots.
+
+    Row k gives the place to which a rotation by k/K of a turn takes each point.
     """
-    if isinstance(modulation, Constellation):
-        return modulation
-    if not isinstance(modulation, str):
-        return Constellation(modulation)
-    name = modulation.strip().lower().replace("-", "")
-    if name not in NAMED:
-        raise fg.plugin.unknown_name("modulation", modulation, NAMED)
-    family, size = NAMED[name]
-    return Constellation(*family(size), name=name)
+    count = len(points)
+    while True:
+        distances = abs(points[:, None] * np.exp(2j * np.pi / count) - points)
+        if distances.min(axis=1).max() < 1e-6:
+            break
+        count -= 1
+        while len(points) % count > 1:  # only a point at 0 can stay in its place
+            count -= 1
+    rows = [np.arange(len(points))]
+    for _ in range(count - 1):
+        rows.append(distances.argmin(axis=1)[rows[-1]])
+    return np.array(rows)

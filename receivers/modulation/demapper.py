@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 import fgraph as fg
 from receivers.arguments import broadcast, finite_array, noise_variances, number_array
 from receivers.domains.point import Known
-from receivers.modulation.constellation import constellation
+from receivers.modulation.constellation import load_constellation
 from receivers.nodes.dynamics import Truth
 from receivers.nodes.observation import Observation, mean_field
 from receivers.nodes.windows import Stack, Wire
-from receivers.setting import LEAST_NOISE, send
+from receivers.setting import LEAST_NOISE
+from receivers.steps import send
 
 
 @lru_cache(8)
@@ -62,7 +63,7 @@ def demap(
     >>> demap("bpsk", [0.5, -1.0], n0=2.0)
     array([ 1., -2.])
     """
-    chosen = constellation(modulation)
+    chosen = load_constellation(modulation)
     y, width = np.atleast_1d(finite_array("the samples", samples)), chosen.bits_per_symbol
     shape = (*y.shape[:-1], y.shape[-1] * width)
     h = broadcast("the gain", finite_array("the gain", gain), y.shape)
@@ -70,11 +71,11 @@ def demap(
     # Dividing by the largest amplitude makes the floor on the noise relative, whatever the unit.
     n0 = noise_variances(n0, y.shape)
     scale = np.maximum(np.maximum(abs(y), abs(h)), np.maximum(np.sqrt(n0), 1e-150))
-    plan = _plan(tuple(chosen.points), engine)
+    plan = _plan(tuple(chosen.points), str(engine))
     data = {
         plan.graph["prior"]: prior.reshape(-1, width),
         "y": (y / scale).ravel(),
         "h": (h / scale).reshape(-1, 1),
-        "n0": np.maximum(n0 / scale**2, LEAST_NOISE["float64"]).ravel(),
+        "n0": np.maximum(n0 / scale / scale, LEAST_NOISE["float64"]).ravel(),
     }
     return plan.run(data)["llr"].reshape(shape)

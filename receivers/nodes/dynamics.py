@@ -61,7 +61,11 @@ def rayleigh(
 
 @dataclass(frozen=True, eq=False)
 class FadingStep(fg.NodeType):
-    """The step h' = correlation·h + noise of a gain of unit power, on (h, h')."""
+    """The step h' = correlation·h + noise of a gain of unit power, on (h, h').
+
+    On Gaussians it equals a `fgraph.LinearGaussian`. It is a node of its own because it also runs
+    on a grid, where the step is a Markov chain fitted to the correlation.
+    """
 
     correlation: float
 

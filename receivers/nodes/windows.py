@@ -55,7 +55,11 @@ def gaussian_stack(incoming: list[Any], outgoing: list[Any]) -> None:
 
 @dataclass(frozen=True)
 class Shift(fg.NodeType):
-    """A shift register, on (window, symbol, next window): the symbol enters at the front."""
+    """A shift register, on (window, symbol, next window): the symbol enters at the front.
+
+    On discrete windows it equals a `fgraph.TrellisSection`. It is a node of its own because its
+    windows may also be Gaussian vectors, so that BCJR and the Kalman smoother share one graph.
+    """
 
 
 @fg.rule(Shift, fg.DiscreteDomain, exact=True)

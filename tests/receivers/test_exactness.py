@@ -104,6 +104,17 @@ def lmmse(matrix, covariance, y, n0):
     return gain @ y, np.diag(covariance - gain @ matrix @ covariance).real
 
 
+@pytest.mark.parametrize("name", ["known", "ep"])
+@pytest.mark.parametrize("channel", ["multipath:1", "ofdm:4,1", "mimo:1,2", "mimo:2,1,4"])
+def test_a_state_of_single_numbers_keeps_its_axes(channel, name):
+    link = rx.Link(uncoded(8), channel, pilot_every=2)
+    sent = link.transmit(60, 2, seed=0)
+    result = rx.Receiver(link, name, engine="plain", **ONCE)
+    assert result(sent.samples, sent.n0, channel=sent.channel).channel == pytest.approx(
+        sent.channel, abs=0.01
+    )
+
+
 LINEAR = ["block-rayleigh:5", "gauss-markov:0.95", rx.Multipath([3, 2, 1]), "ofdm:8,3", "mimo:2,2"]
 
 
@@ -115,7 +126,7 @@ def test_pilots_give_the_lmmse_estimate(channel, engine):
     pure = ~linear_model(link, link.modulate(sent.codewords[0]) - link.layout.known)[0].any(axis=1)
     y = link.channel.front_end(sent.samples)[0]
     mean, variance = lmmse(matrix[pure], covariance, y[pure], sent.n0)
-    name = "pilots+lmmse" if link.channel.detectors else "pilots"
+    name = "pilots+lmmse" if isinstance(link.channel, rx.Multipath | rx.MIMO) else "pilots"
     result = rx.Receiver(link, name, engine=engine, **ONCE)(sent.samples, sent.n0)
     assert result.channel.ravel() == pytest.approx(mean)
     assert result.channel_variance.ravel() == pytest.approx(variance)
@@ -199,7 +210,7 @@ def test_a_step_on_a_grid_keeps_the_prior_and_has_the_correlation(grid, correlat
 
 @given(st.integers(0, 999))
 def test_ep_matches_the_moments_of_the_mixture(seed):
-    rng, x, n0 = np.random.default_rng(seed), rx.constellation("16qam").points, 0.2
+    rng, x, n0 = np.random.default_rng(seed), rx.Constellation.named("16qam").points, 0.2
     (y, mean), precision = rng.normal(size=(2, 2)) @ [1, 1j], rng.uniform(0.5, 20)
     prior = rng.normal(0, 2, 16)
     spreads = n0 + abs(x) ** 2 / precision

@@ -42,7 +42,9 @@ def faded(snr):
 )
 def test_uncoded_error_rates_are_the_closed_forms(channel, modulation, ebn0, form):
     link = rx.Link(uncoded(240), channel, modulation)
-    curve = rx.simulate(link, "known", ebn0=ebn0, max_frames=2000, frame_errors=9999, workers=1)[0]
+    curve = rx.simulate(
+        link, ebn0, receivers="known", max_frames=2000, frame_errors=9999, workers=1
+    )[0]
     expected = form(10 ** (ebn0 / 10))
     # Four standard deviations; a symbol's bits share a fade, which may double the variance.
     assert curve.points[0].ber == pytest.approx(expected, abs=4 * np.sqrt(2 * expected / 480_000))

@@ -20,7 +20,7 @@ def test_the_command_is_one_call_of_the_library(command):
     flags = "--pilot-every 6 --receiver Known,pilots,ep --ebn0 6:8:2 --max-frames 128 --seed 4"
     points = command.json(*FADING, *flags.split())["points"]
     link = rx.Link("array:7,3", "block-rayleigh:12", "qpsk", pilot_every=6)
-    curves = rx.simulate(link, ["known", "pilots", "ep"], ebn0=[6, 8], max_frames=128, seed=4)
+    curves = rx.simulate(link, [6, 8], receivers=["known", "pilots", "ep"], max_frames=128, seed=4)
     assert all(point.keys() >= KEYS for point in points)
     assert [(p["receiver"], p["ebn0_db"], p["bit_errors"]) for p in points] == [
         (curve.label, point.value, point.counts.bit_errors)
@@ -41,6 +41,13 @@ def test_plots(command, tmp_path, channel):
     assert "FER" in curves.read_text()
     assert "round 1" in estimates.read_text()
     assert "× 49" in graph.read_text()
+
+
+def test_the_graph_is_drawn_without_a_simulation(command, tmp_path):
+    flags = *FADING, "--pilot-every", 6, "--plot-graph", tmp_path / "g.dot"
+    assert command.text(*flags) == ""
+    assert "turning" in (tmp_path / "g.dot").read_text()
+    assert "--ebn0" in command.error(*flags, "--max-frames", 10)
 
 
 @pytest.mark.parametrize(
@@ -68,6 +75,11 @@ def test_plots(command, tmp_path, channel):
         ("--receiver ep+lmmse", "no detectors"),
         ("--receiver pilots --unknown-noise", "needs pilots"),
         ("--modulation 32apsk", "modulation"),
+        ("--receiver grid:8", "no levels"),
+        ("--receiver known --unknown-noise", "always told"),
+        ("--receiver known --decoder ml --inner-iterations 3", "--inner-iterations"),
+        ("--all-zero", "leave it out"),
+        ("--plot-estimates nowhere/e.png", "does not exist"),
         ("--iterations 0", "iterations"),
         ("--plot-estimates e.txt", ".png"),
     ],

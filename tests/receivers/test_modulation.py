@@ -6,6 +6,8 @@ from scipy.special import logsumexp
 
 import fgraph as fg
 import receivers as rx
+from receivers.modulation.constellation import load_constellation, symmetries
+from receivers.modulation.interleavers import interleaver
 
 NAMES = ["bpsk", "qpsk", "8psk", "16qam", "64qam"]
 
@@ -17,31 +19,31 @@ def labels(constellation):
 
 @pytest.mark.parametrize(("name", "turns"), list(zip(NAMES, [2, 4, 8, 4, 4], strict=True)))
 def test_named_constellations_are_gray_and_of_unit_energy(name, turns):
-    constellation = rx.constellation(name.upper())
+    constellation = rx.Constellation.named(name.upper())
     points, bits = constellation.points, labels(constellation)
     assert np.mean(abs(points) ** 2) == pytest.approx(1)
     distances = abs(points[:, None] - points) + 9 * np.eye(len(points))
     a, b = np.nonzero(distances < distances.min() + 1e-9)
     assert ((bits[a] != bits[b]).sum(axis=1) == 1).all()
     rotations = np.exp(2j * np.pi * np.arange(turns) / turns)
-    assert points[constellation.symmetries] == pytest.approx(np.outer(rotations, points))
+    assert points[symmetries(points)] == pytest.approx(np.outer(rotations, points))
 
 
 def test_bpsk_sends_zero_as_plus_one():
-    assert rx.constellation("bpsk").modulate([0, 1]).tolist() == [1, -1]
+    assert rx.Constellation.named("bpsk").modulate([0, 1]).tolist() == [1, -1]
 
 
 def test_own_points_and_labels():
     own = rx.Constellation([0, 1, 2, 3], labels=[[0, 0], [0, 1], [1, 1], [1, 0]])
     assert own.modulate([1, 1, 1, 0]) == pytest.approx(np.array([2, 3]) / np.sqrt(3.5))
-    assert len(own.symmetries) == 1
-    assert len(rx.Constellation([0, *np.exp(2j * np.pi * np.arange(3) / 3)]).symmetries) == 3
+    assert len(symmetries(own.points)) == 1
+    assert len(symmetries(np.r_[0, np.exp(2j * np.pi * np.arange(3) / 3)])) == 3
 
 
 @given(st.sampled_from([*NAMES[:4], "own"]), st.floats(0.01, 10), st.integers(0, 999))
 def test_demapping_equals_a_sum_over_the_points(name, n0, seed):
     rng = np.random.default_rng(seed)
-    constellation = rx.constellation([1, 2j, -0.5, 1 - 1j] if name == "own" else name)
+    constellation = load_constellation([1, 2j, -0.5, 1 - 1j] if name == "own" else name)
     bits, (y, gain) = labels(constellation), rng.normal(size=(2, 3, 2)) @ [1, 1j]
     priors = rng.normal(0, 3, (3, bits.shape[1]))
     logs = -(abs(y[:, None] - gain[:, None] * constellation.points) ** 2) / n0 - priors @ bits.T
@@ -55,12 +57,14 @@ def test_16qam_at_60_db_and_without_noise(n0, engine):
     rng = np.random.default_rng(0)
     bits = rng.integers(2, size=(3, 400))
     noise = rng.normal(size=(3, 100, 2)) @ [1, 1j] * np.sqrt(n0 / 2)
-    llrs = rx.demap("16qam", rx.constellation("16qam").modulate(bits) + noise, n0, engine=engine)
+    llrs = rx.demap(
+        "16qam", rx.Constellation.named("16qam").modulate(bits) + noise, n0, engine=engine
+    )
     assert (llrs * (1 - 2 * bits) > 1e5).all()
 
 
 def test_certain_priors_leave_the_likelihood_of_the_remaining_points(engine):
-    points, y = rx.constellation("16qam").points, 0.3 - 0.2j
+    points, y = rx.Constellation.named("16qam").points, 0.3 - 0.2j
     llrs = rx.demap("16qam", y, 0.5, priors=[np.inf, -np.inf, np.inf, np.inf], engine=engine)
     distance = abs(y - points) ** 2 / 0.5
     assert llrs == pytest.approx((distance[[12, 0, 6, 5]] - distance[4]) * [1, -1, 1, 1])
@@ -74,25 +78,25 @@ def test_demapping_does_not_depend_on_the_unit():
 
 @given(st.sampled_from(["none", "random", "random:7", "block:5"]), st.integers(1, 99))
 def test_interleavers_are_permutations(kind, length):
-    assert sorted(rx.interleaver(kind, length)) == list(range(length))
+    assert sorted(interleaver(kind, length)) == list(range(length))
 
 
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: rx.constellation("16qan"), "16qam"),
+        (lambda: rx.Constellation.named("16qan"), "16qam"),
         (lambda: rx.Constellation([1, 2, 3]), "2, 4, 8"),
         (lambda: rx.Constellation([1, 1]), "twice"),
-        (lambda: rx.Constellation([1, -1], [0, 0]), "each of 0 to 1"),
+        (lambda: rx.Constellation([1, -1], labels=[0, 0]), "each of 0 to 1"),
         (lambda: rx.Constellation(np.arange(2048)), "limit"),
-        (lambda: rx.constellation("qpsk").modulate([0, 1, 1]), "do not fill"),
-        (lambda: rx.constellation("qpsk").modulate([0, 2]), "0 or 1"),
+        (lambda: rx.Constellation.named("qpsk").modulate([0, 1, 1]), "do not fill"),
+        (lambda: rx.Constellation.named("qpsk").modulate([0, 2]), "0 or 1"),
         (lambda: rx.demap("qpsk", [[1, 1], [1, np.nan]], 1), "frame 1 at position 1"),
         (lambda: rx.demap("qpsk", [1], -3), "not a level in dB"),
         (lambda: rx.demap("qpsk", [1], 1, priors=[1, 2, 3]), "does not fit"),
         (lambda: rx.demap("qpsk", [1], 1, priors=[1, np.nan]), "NaN"),
-        (lambda: rx.interleaver([0, 0, 1], 3), "each of 0 to 2"),
-        (lambda: rx.interleaver("block", 3), "COLUMNS"),
+        (lambda: interleaver([0, 0, 1], 3), "each of 0 to 2"),
+        (lambda: interleaver("block", 3), "COLUMNS"),
     ],
 )
 def test_bad_input_names_its_cause(call, message):

@@ -1,6 +1,4 @@
 import pickle
-import runpy
-import sys
 
 import numpy as np
 import pytest
@@ -26,6 +24,12 @@ def wrong(receiver, sent):
         (CODE, {"schedule": "flooding", "binarize": "balanced"}),
         (CODE, {"decoder": "osd:1"}),
         (CODE, {"rule": "gallager-b"}),
+        (CODE, {"rule": "min-sum", "precision": "int8"}),
+        (CODE, {"rule": "min-sum:0.75", "precision": "int16", "schedule": "layered"}),
+        (CODE, {"domain": fg.FixedPoint.parse("6,0.25"), "rule": "min-sum"}),
+        ("hamming:7,4", {"schedule": "residual"}),
+        ("hamming:7,4", {"schedule": fg.Residual()}),
+        ("array:11,8", {"rule": "lookup-sum:1", "schedule": "layered", "iterations": 1}),
         ("ra:20,3", {"schedule": "flooding"}),
         ("conv:20,7,5", {}),
         (
@@ -37,7 +41,7 @@ def wrong(receiver, sent):
 )
 def test_on_awgn_a_receiver_is_the_decoder_of_codes(code, options):
     link = rx.Link(code, modulation="qpsk", interleaver="none")
-    sent, options = link.transmit(2, 6, seed=0), options | {"iterations": 3, "engine": "plain"}
+    sent, options = link.transmit(2, 6, seed=0), {"iterations": 3, "engine": "plain"} | options
     llrs = (sent.samples.view(float) * np.sqrt(8) / sent.n0)[:, : len(link.order)]
     expected = codes.decode(link.code, link.code.depuncture(llrs), **options)
     result = rx.Receiver(link, "known", inner_iterations=1, **options)(sent.samples, sent.n0)
@@ -46,12 +50,15 @@ def test_on_awgn_a_receiver_is_the_decoder_of_codes(code, options):
     assert result.llr == pytest.approx(expected.llr, rel=1e-3, abs=1e-3)
 
 
-def test_a_decoder_outside_the_graph_gains_from_the_rounds():
+@pytest.mark.parametrize(
+    "options",
+    [{"decoder": "osd:1"}, {"rule": "min-sum:0.75", "precision": "int8"}, {"schedule": "residual"}],
+    ids=str,
+)
+def test_a_decoder_outside_the_graph_gains_from_the_rounds(options):
     link = rx.Link("regular:192,3,6", "block-rayleigh:12", "qpsk", pilot_every=12)
     sent = link.transmit(8, 200, seed=0)
-    pilots, ep = (
-        wrong(rx.Receiver(link, name, decoder="osd:1"), sent) for name in ("pilots", "ep")
-    )
+    pilots, ep = (wrong(rx.Receiver(link, name, **options), sent) for name in ("pilots", "ep"))
     assert ep.sum() < pilots.sum() / 2
 
 
@@ -114,7 +121,7 @@ def test_rounds_end_with_the_result_of_a_call():
 
 def test_receivers_see_the_same_frames_whatever_the_workers_and_after_pickling():
     link = rx.Link(CODE, "gilbert-elliott:0.05,0.2", pilot_every=8)
-    ep, grid = rx.simulate(link, "ep,grid", ebn0=6, max_frames=300, workers=2)
+    ep, grid = rx.simulate(link, 6, receivers="ep,grid", max_frames=300, workers=2)
     assert ep.points[0].counts.frame_errors > 0
     assert ep.points[0].counts == grid.points[0].counts  # here the two are one algorithm
     copy = pickle.loads(pickle.dumps(LinkExperiment(link, "ep", {})))
@@ -127,9 +134,9 @@ def test_receivers_see_the_same_frames_whatever_the_workers_and_after_pickling()
 def test_results_of_different_links_stay_apart_in_a_file(tmp_path):
     def counts(channel, **options):
         link = rx.Link(CODE, channel, **options)
-        return rx.simulate(link, "known", ebn0=9, max_frames=64, out=tmp_path / "r.csv")[0].points[
+        return rx.simulate(link, 9, receivers="known", max_frames=64, out=tmp_path / "r.csv")[
             0
-        ]
+        ].points[0]
 
     first = counts("block-rayleigh:4")
     assert counts("block-rayleigh:5").counts != first.counts
@@ -150,15 +157,20 @@ def test_bad_input_names_its_cause():
         (lambda: rx.Receiver(link, "known")(samples, 1, channel=[1, 1]), "does not fit"),
         (lambda: rx.Receiver(link, iteration=3), "iterations"),
         (lambda: rx.Receiver(link, assumes="multipath:2"), "10 samples"),
+        (lambda: rx.Receiver(link, assumes="multipath:1"), "before the data"),
+        (lambda: rx.Receiver(link, assumes="mimo:2,2"), "whole uses"),
+        (lambda: rx.Receiver(link, mismatch=0.1), "mismatch"),
+        (lambda: rx.Receiver(link, damping="much"), "damping"),
+        (lambda: receiver(link.transmit(5)), "frames.samples"),
+        (lambda: link.transmit(5, seed=-1), "seed"),
+        (lambda: link.transmit(5, 10**400), "limit"),
+        (lambda: rx.simulate("hamming:7,4", 5), "Link first"),
+        (lambda: rx.simulate(link, 5, receiver="ep"), "receivers="),
+        (lambda: rx.simulate(link, 5, receivers=receiver), "by its name"),
+        (lambda: rx.simulate(link, 5, receivers={"mine": "ep"}), "dictionary"),
+        (lambda: rx.simulate(link, 5, receivers=[]), "empty"),
+        (lambda: rx.plot_estimates("ep", link.transmit(5)), "takes a Receiver"),
+        (lambda: rx.plot_estimates(receiver, link.transmit(5), frame=0.5), "no frame"),
     ]:
         with pytest.raises(fg.InputError, match=message):
             call()
-
-
-def test_the_tutorial_beats_the_receiver_that_ignores_the_impulses(examples, monkeypatch):
-    monkeypatch.setattr(sys, "argv", ["impulsive_noise.py", "--quick"])
-    script = examples / "impulsive_noise.py"
-    aware, gaussian = runpy.run_path(str(script))["curves"]
-    assert aware.points[1].fer_interval[1] < 0.05 < 0.5 < gaussian.points[1].fer_interval[0]
-    shown = (examples.parent / "new-receiver.md").read_text().split("```python\n")[1:]
-    assert all(block.partition("```")[0] in script.read_text() for block in shown)

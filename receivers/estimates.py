@@ -1,0 +1,75 @@
+"""The estimate of a channel, read from the beliefs of its state."""
+
+import warnings
+from numbers import Number
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import fgraph as fg
+from receivers.domains.base import GainDomain
+
+_RULED_OUT = (
+    "the samples rule out every state of the channel; if a table underflows, scale its largest "
+    'entry to 1, or use precision="float64"'
+)
+
+
+class ChannelState:
+    """The variables that are reported as the channel.
+
+    Attributes:
+        variables: Those variables in one row.
+        shape: The shape of a frame's estimate. The components of vectors are on its last axis.
+    """
+
+    def __init__(self, state: fg.Variable | fg.Variables, domains: Any) -> None:
+        indices = state.graph.variable_indices(state)
+        if not indices.size:
+            raise fg.InputError("the channel's state has no variables; leave it out")
+        self.variables = state.graph[indices.ravel()]
+        self.alphabet = alphabet = self.variables[0].alphabet
+        size = getattr(alphabet, "dimension", None)
+        self.shape = indices.shape if size is None else (*indices.shape, size)
+        discrete = isinstance(alphabet, fg.Discrete)
+        self._domain: Any = fg.LogProbability() if discrete else fg.Gaussian()
+        for key, domain in domains.items():
+            if isinstance(key, fg.Discrete | fg.Real | fg.Complex):
+                holds = key.size == alphabet.size if discrete and hasattr(key, "size") else False
+                holds = holds or key == alphabet
+            else:
+                holds = indices.flat[0] in state.graph.variable_indices(key)
+            if holds:
+                self._domain = domain() if isinstance(domain, type) else domain
+        if not isinstance(self._domain, fg.Domain):
+            raise fg.InputError(f"the state's domain is an fg.Domain, not {self._domain!r}")
+
+    def estimate(self, beliefs: fg.Batch | fg.State) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Return the means and the variances, with a row for each frame."""
+        numbers = beliefs[self.variables]
+        mean, variance = self._moments(numbers)
+        return mean.reshape(len(numbers), *self.shape), variance.reshape(len(numbers), *self.shape)
+
+    def _moments(self, numbers: NDArray[Any]) -> tuple[Any, Any]:
+        domain, alphabet = self._domain, self.alphabet
+        if isinstance(domain, GainDomain):
+            return domain.estimate(numbers, alphabet)
+        with np.errstate(invalid="ignore"):
+            belief = domain.belief(numbers[..., None] if domain.scalar else numbers, alphabet)
+        if isinstance(alphabet, fg.Discrete):
+            if np.isnan(belief).any():
+                warnings.warn(_RULED_OUT, fg.Notice, stacklevel=2)
+                belief = np.nan_to_num(belief, nan=1 / alphabet.size)
+            numeric = alphabet.labels and all(isinstance(x, Number) for x in alphabet.labels)
+            values = np.array(alphabet.labels if numeric else range(alphabet.size))
+            mean = belief @ values
+            return mean, (belief * abs(values - mean[..., None]) ** 2).sum(axis=-1)
+        if not hasattr(belief, "variance"):
+            raise fg.InputError(
+                f"to report a state, {type(domain).__name__}.belief must return an object with "
+                "the attributes mean and variance"
+            )
+        mean, variance = np.asarray(belief.mean), np.asarray(belief.variance)
+        is_matrix = variance.ndim > mean.ndim
+        return mean, np.diagonal(variance, axis1=-2, axis2=-1).real if is_matrix else variance

@@ -1,0 +1,44 @@
+"""Where data and pilots stand in a frame."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import fgraph as fg
+from receivers.arguments import finite_array
+
+
+class Layout:
+    """Where the symbols of a frame stand. Its length is their number, pilots included.
+
+    Args:
+        is_pilot: For each position, whether it holds a pilot.
+        values: The pilots' values, repeated as needed.
+
+    Attributes:
+        data: The positions of the data symbols.
+        pilots: The positions of the pilots.
+        known: For each position its pilot, and 0 at the data.
+
+    >>> layout = Layout([True, False, False, True], [1, -1])
+    >>> layout.data, layout.known.real
+    (array([1, 2]), array([ 1.,  0.,  0., -1.]))
+    """
+
+    def __init__(self, is_pilot: Any, values: Any = 1.0) -> None:
+        marks, given = finite_array("is_pilot", is_pilot), finite_array("the pilots", values)
+        if marks.ndim != 1 or marks.dtype != bool:
+            raise fg.InputError("is_pilot is a list with True or False for each symbol of a frame")
+        if marks.any() and not given.any():
+            raise fg.InputError("the pilots need a value that is not zero")
+        self.data: NDArray[np.intp] = np.flatnonzero(~marks)
+        self.pilots: NDArray[np.intp] = np.flatnonzero(marks)
+        self.known: NDArray[np.complex128] = np.zeros(len(marks), complex)
+        self.known[self.pilots] = np.resize(given, len(self.pilots))
+
+    def __len__(self) -> int:
+        return len(self.known)
+
+    def __repr__(self) -> str:
+        return f"Layout({len(self.data)} data symbols, {len(self.pilots)} pilots)"

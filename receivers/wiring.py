@@ -1,0 +1,59 @@
+"""Joins a channel to a receiver's graph, and refuses a part that would silently do nothing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+import fgraph as fg
+from receivers.channels.base import Channel
+from receivers.setting import ChannelPart, Setting
+
+
+@dataclass(frozen=True, eq=False)
+class Wiring:
+    """A channel's part, with its timetables for before the decoder and for after it."""
+
+    part: ChannelPart
+    before: fg.Timetable
+    after: fg.Timetable
+
+
+def wire(channel: Channel, setting: Setting) -> Wiring:
+    """Add a channel to the setting's graph."""
+    graph, kind = setting.graph, type(channel).__name__
+    first = graph.structure.factor_count
+    part = channel.add_to(setting)
+    if not isinstance(part, ChannelPart):
+        raise fg.InputError(f"{kind}.add_to must return a ChannelPart, not {part!r}")
+    before = fg.plugin.timetable(graph, fg.Nested(*part.detect, start=part.start))
+    after = fg.plugin.timetable(graph, fg.Nested(*part.estimate))
+    structure, early = graph.structure, _edges(before)
+    # LLRs of zero decide for the all-zero word, which meets every check and stops the frame.
+    if not np.isin(structure.edge_variable[early], setting.symbols.indices).any():
+        raise fg.InputError(
+            f"no factor of {kind} sends to the symbols before the decoder runs; join factors to "
+            "setting.symbols, and put send(factors) in start or detect"
+        )
+    silent = np.arange(structure.factor_count) >= first
+    silent[structure.edge_factor[np.r_[early, _edges(after)]]] = False
+    for index in np.flatnonzero(silent)[:1]:
+        node = type(graph.factor(int(index)).node).__name__
+        raise fg.InputError(
+            f"a {node} of {kind} never sends; put send(factors) in start, detect or estimate"
+        )
+    if any(len(variable.factors) == 1 for variable in setting._noise):
+        raise fg.InputError(f"{kind} cannot estimate N0; leave out unknown_noise")
+    for name, places in (setting._samples | setting._truths).items():
+        _, count = structure.frame_parameters.get(name, (None, len(places)))
+        if count != len(places):
+            raise fg.InputError(
+                f"{kind} gives {len(places):,} positions from setting.{name.split()[0]} to "
+                f"{count:,} factors; each factor takes one"
+            )
+    return Wiring(part, before, after)
+
+
+def _edges(table: fg.Timetable) -> NDArray[np.intp]:
+    sweeps = {*table.start, *table.sweeps}
+    return np.concatenate([np.zeros(0, np.intp), *(sweep.edges for sweep in sweeps)])
