@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint docs bench
 
 demo: $(VENV)/.installed-draw
 	$(BIN)/fgraph simulate wimax:576,1/2 --schedule layered --ebn0 0.5:2.5:0.25 \
@@ -17,6 +17,11 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/python -m docs.tools.pages
+	$(BIN)/zensical build --clean --strict
+	@echo "The manual starts at build/site/index.html."
 
 bench: $(VENV)/.installed-dev
 	@for script in $$(grep -l __main__ tests/benchmarks/*.py); do \

@@ -1,18 +1,13 @@
 """Pins the public names, their signatures and the command's flags. Run this file to add to them."""
 
-import dataclasses
 import inspect
 import subprocess
 import sys
-from functools import cached_property
 from pathlib import Path
 
 import click
 
-import codes
-import fgraph
-import receivers
-from fgraph.cli.main import cli
+from docs.tools import public
 
 PINNED = Path(__file__).with_name("public_api.txt")
 
@@ -30,47 +25,26 @@ def signature(function):
     return str(found.replace(parameters=parameters, return_annotation=found.empty))
 
 
-def members(path, kind):
-    fields = (
-        {field.name for field in dataclasses.fields(kind)} if dataclasses.is_dataclass(kind) else ()
-    )
-    for name in sorted({*dir(kind), *fields}):
-        owner = next((base for base in kind.__mro__ if name in vars(base)), kind)
-        ours = owner.__module__.partition(".")[0] in ("fgraph", "codes", "receivers")
-        inherited = owner is not kind and owner in EXPORTED
-        if ours and not inherited and not name.startswith("_"):
-            member = getattr(kind, name, None)
-            method = inspect.isroutine(member) and not isinstance(member, cached_property)
-            yield f"{path}.{name}{signature(member) if method else ''}"
-
-
-def exported(module):
-    for name in sorted(module.__all__):
-        thing = getattr(module, name)
-        if inspect.ismodule(thing):
-            yield from exported(thing)
-        else:
-            yield f"{module.__name__}.{name}", thing
-
-
-THINGS = dict(item for package in (fgraph, codes, receivers) for item in exported(package))
-EXPORTED = {thing for thing in THINGS.values() if inspect.isclass(thing)}
-
-
-def flags(path, command):
-    if isinstance(command, click.Group):
-        for name in command.list_commands(None):
-            yield from flags(f"{path} {name}", command.get_command(None, name))
-    for parameter in command.params:
-        yield f"{path} {' '.join(parameter.opts + parameter.secondary_opts)}"
+def flag(parameter):
+    words = [*parameter.opts, *parameter.secondary_opts]
+    if isinstance(parameter.type, click.Choice):
+        words.append("|".join(parameter.type.choices))
+    if isinstance(parameter.default, int | float | str) and parameter.default is not False:
+        words.append(f"= {parameter.default}")
+    return " ".join(words)
 
 
 def lines():
-    for path, thing in THINGS.items():
-        yield path + (signature(thing) if callable(thing) else "")
-        if inspect.isclass(thing):
-            yield from members(path, thing)
-    yield from flags("fgraph", cli)
+    things = public.exported()
+    known = {thing for thing in things.values() if inspect.isclass(thing)}
+    for path, thing in [*things.items(), *((f"<{k.__name__}>", k) for k in public.returned())]:
+        built = path in things and path.rpartition(".")[2] not in public.RECEIVED
+        yield path + (signature(thing) if built and callable(thing) else "")
+        for name, member in public.members(thing, known).items() if inspect.isclass(thing) else ():
+            method = isinstance(member, staticmethod | classmethod) or inspect.isfunction(member)
+            yield f"{path}.{name}{signature(getattr(thing, name)) if method else ''}"
+    for path, command in public.commands():
+        yield from (f"{path} {flag(parameter)}" for parameter in command.params)
 
 
 def test_the_public_api_is_as_pinned():
@@ -78,7 +52,7 @@ def test_the_public_api_is_as_pinned():
 
 
 def test_every_public_name_is_documented():
-    assert [path for path, thing in THINGS.items() if not inspect.getdoc(thing)] == []
+    assert [path for path, thing in public.exported().items() if not inspect.getdoc(thing)] == []
 
 
 def test_importing_leaves_the_heavy_libraries_for_later():

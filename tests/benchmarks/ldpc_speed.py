@@ -169,7 +169,8 @@ def sizes(code, llrs):
                 f"{memory:.0f}",
             ]
         )
-    print_table(["code", "frames a call", "M edges/s", "ratio", "rank and encoder, s", "peak MB"], rows)
+    columns = ["code", "frames a call", "M edges/s", "ratio", "rank and encoder, s", "peak MB"]
+    print_table(columns, rows)
 
 
 FIRST_FRAME = """

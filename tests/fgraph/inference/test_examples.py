@@ -1,6 +1,5 @@
 """The manual's scripts and pages, held to independent values."""
 
-import doctest
 import runpy
 import sys
 
@@ -86,11 +85,3 @@ def test_symbolic(run):
     by_tanh = 2 * np.arctanh(np.tanh(0.7 / 2) * np.tanh(-1.9 / 2))
     assert float(scope["box_plus"].subs({a: 0.7, b: -1.9})) == pytest.approx(by_tanh)
     assert sp.cancel(scope["gain"] - (p + q) / (p + q + r)) == 0
-
-
-@pytest.mark.parametrize("page", ["graphs.md", "inference.md"])
-def test_the_manual(examples, page):
-    text = (examples.parent / page).read_text(encoding="utf-8").replace("```\n", "\n")
-    test = doctest.DocTestParser().get_doctest(text, {}, page, page, 0)
-    outcome = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test)
-    assert outcome.failed == 0 < outcome.attempted

@@ -1,0 +1,56 @@
+site_name: fgraph
+site_description: Factor graphs and message passing in Python
+docs_dir: build/pages
+site_dir: build/site
+use_directory_urls: false
+
+theme:
+  font: false
+  features: [navigation.sections, content.code.copy]
+
+markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences, {toc: {permalink: true}}]
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            extensions: [docs/tools/fences.py]
+            heading_level: 2
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            separate_signature: true
+            members_order: source
+            docstring_options: {warnings: false}
+            filters: ["!^_", "^__(call|getitem)__$"]
+
+nav:
+  - Start: index.md
+  - Tutorials: [graphs.md, computation-trees.md, new-receiver.md]
+  - The engine: [concepts.md, nodes.md, inference.md, drawing.md, extending.md]
+  - Codes: [codes.md, check-rules.md, short-codes.md, trellis-codes.md, expander-codes.md, analog.md]
+  - Measuring: [simulation.md, analysis.md, receivers.md]
+  - Look up: [formats.md, limits.md, performance.md, coming-from.md]
+  - Papers:
+      - reproductions/README.md
+      - reproductions/short-cycles.md
+      - reproductions/ordered-statistics.md
+      - reproductions/lookup-sum.md
+      - reproductions/short-codes.md
+      - reproductions/iterative-receivers.md
+      - reproductions/analog-decoding.md
+  - Reference:
+      - compatibility.md
+      - reference/fgraph.md
+      - reference/fgraph.ops.md
+      - reference/fgraph.plugin.md
+      - reference/codes.md
+      - reference/codes.analysis.md
+      - reference/codes.analog.md
+      - reference/receivers.md
+      - reference/returned.md
+      - reference/commands.md
+  - Development: [architecture.md, CONTRIBUTING.md]
