@@ -1,8 +1,7 @@
 from . import analog, analysis
 from .code import Code, Fragment
 from .decoders.base import Decoded, DecoderOptions
-from .decoders.choice import decode, decoder
-from .decoders.cosets import syndrome_decoder
+from .decoders.choice import decode, decoder, syndrome_decoder
 from .families.convolutional import ConvolutionalCode
 from .families.expander import expander_code, product_code
 from .families.nr import nr_code

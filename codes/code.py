@@ -191,6 +191,7 @@ class Code:
     @cached_property
     def digest(self) -> str:
         """A hash of the kind of code, its matrix and its transmitted positions."""
+        # Results files are keyed by this, so the names of the subclasses must stay.
         parts = self.matrix.shape, self.matrix.indptr, self.matrix.indices, self.transmitted
         content = b"|".join(np.asarray(part, "<i8").tobytes() for part in parts)
         return hashlib.sha256(type(self).__name__.encode() + content).hexdigest()[:16]

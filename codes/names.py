@@ -61,17 +61,20 @@ def is_family(source: str) -> bool:
 def load(source: Any, *, transpose: bool | None = None) -> Code:
     """Return the code with a name such as "wimax:576,1/2", in a file, or with a given matrix.
 
-    `transpose` says whether a file holds the transposed matrix. By default an alist is read so
-    that n is the larger side, and other files as they are.
+    `transpose` says whether a file or an array holds the transposed matrix. By default an alist
+    is read so that n is the larger side, and all else as it is.
 
     >>> load("hamming:7,4")
     Code('hamming:7,4', n=7, k=4)
     """
+    if not isinstance(source, Code | str | os.PathLike):
+        return Code(Code(source).matrix.T) if transpose else Code(source)
+    by_name = isinstance(source, str) and is_family(source)
+    if transpose and (by_name or isinstance(source, Code)):
+        raise fg.InputError("only a matrix, or a file that holds one, can be transposed")
     if isinstance(source, Code):
         return source
-    if not isinstance(source, str | os.PathLike):
-        return Code(source)
-    if isinstance(source, str) and is_family(source):
+    if isinstance(source, str) and by_name:
         module, function, example = FAMILIES[source.partition(":")[0].strip().lower()]
         build = getattr(importlib.import_module(f"codes.families.{module}"), function)
         return call_by_name("code", source, build, example)

@@ -112,6 +112,7 @@ PAST = {
     "fgraph.files.storage.FILE_LIMIT": lambda: codes.load(hollow(2**30 + 1)),
     "fgraph.files.words.UNLISTED_LIMIT": lambda: fg.read_model(file("1\n\n2\n0 1\n9999 9999\n0\n")),
     "fgraph.graphs.alphabets.STATE_LIMIT": lambda: fg.Discrete(10**12),
+    "fgraph.graphs.alphabets.LABEL_LIMIT": lambda: fg.Discrete(range(1, 10**12)),
     "fgraph.graphs.names.COUNT_LIMIT": lambda: fg.Graph().variables("x", (10**6, 10**6)),
     "fgraph.hardware.vectors.VECTOR_LIMIT": lambda: fg.record_vectors(
         load(HAMMING).graph, np.ones((1, 7)), fg.FixedPoint(6, 0.25), iterations=10**8
@@ -146,9 +147,6 @@ PAST = {
     "codes.analog.module.PAIR_LIMIT": lambda: analog.gate(lambda x, y: 0, 10**5, 10**5),
     "codes.analog.module.TRIPLE_LIMIT": lambda: analog.gate(lambda x, y: 128 * x + y, 128, 128),
     "codes.analog.pictures.NETWORK_PICTURE_LIMIT": lambda: analog.network(load(TANNER)).draw(),
-    "codes.analog.redundancy.CANDIDATE_LIMIT": lambda: analog.with_redundant_checks(
-        checks(20_000, 30_000), 1
-    ),
     "codes.analog.wiring.MODULE_LIMIT": lambda: analog.network(
         codes.Code(np.ones((500, 500), np.uint8))
     ),
@@ -164,14 +162,14 @@ PAST = {
         TANNER, 0, 6
     ).deviations.pseudoweights(),
     "codes.analysis.distance.EFFORT_LIMIT": lambda: analysis.minimum_distance(TANNER, effort=1e20),
-    "codes.analysis.ensemble.DEGREE_LIMIT": lambda: analysis.Ensemble(3, 10**9),
-    "codes.analysis.ensemble.EVOLUTION_LIMIT": lambda: analysis.Ensemble(3, 6).evolve(
+    "codes.analysis.density_evolution.DEGREE_LIMIT": lambda: analysis.Ensemble(3, 10**9),
+    "codes.analysis.density_evolution.EVOLUTION_LIMIT": lambda: analysis.Ensemble(3, 6).evolve(
         0.8, iterations=10**9
     ),
-    "codes.analysis.ensembles.ENSEMBLE_DIMENSION_LIMIT": lambda: analysis.ensemble_spectrum(
+    "codes.analysis.ensemble_spectra.ENSEMBLE_DIMENSION_LIMIT": lambda: analysis.ensemble_spectrum(
         "random:4000,2000"
     ),
-    "codes.analysis.ensembles.ENSEMBLE_LENGTH_LIMIT": lambda: analysis.ensemble_spectrum(
+    "codes.analysis.ensemble_spectra.ENSEMBLE_LENGTH_LIMIT": lambda: analysis.ensemble_spectrum(
         "random:1000000000,10"
     ),
     "codes.analysis.enumerators.ENUMERATION_LIMIT": lambda: analysis.weight_enumerator(TANNER),
@@ -179,7 +177,7 @@ PAST = {
         checks(2, 10**5)
     ),
     "codes.analysis.equivalent.MATRIX_LIMIT": lambda: analysis.equivalent_matrices(HAMMING, 10**12),
-    "codes.analysis.equivalent.ROW_LIMIT": lambda: analysis.with_redundant_rows(TANNER, 4000),
+    "codes.analysis.equivalent.ROW_LIMIT": lambda: analysis.with_redundant_checks(TANNER, 4000),
     "codes.analysis.matrix_search.SCREEN_LIMIT": lambda: analysis.search_matrix(
         HAMMING, 5, frames=10**12
     ),
@@ -222,9 +220,6 @@ PAST = {
         {"code": [HAMMING] * 1000, "iterations": range(1, 1000)}, 1
     ),
     "codes.tanner.component.COMPONENT_LENGTH_LIMIT": lambda: codes.ComponentCode(checks(2, 2000)),
-    "codes.tanner.syndromes.TRELLIS_LIMIT": lambda: fg.infer(
-        one_factor(codes.ComponentCode("bch:63,36"), 63)
-    ),
     "codes.tanner.syndromes.SYNDROME_LIMIT": lambda: decode("product:bch:31,11", "hard"),
     "codes.trellis.block.TRELLIS_LENGTH_LIMIT": lambda: decode(checks(2, 2000), "viterbi"),
     "codes.trellis.block.TRELLIS_STATE_LIMIT": lambda: decode(TANNER, "viterbi"),

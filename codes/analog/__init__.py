@@ -5,7 +5,6 @@ from codes.analog.current import Current
 from codes.analog.decoding import network
 from codes.analog.lots import Lot, study
 from codes.analog.module import Module, gate
-from codes.analog.redundancy import with_redundant_checks
 from codes.analog.schedule import ContinuousTime
 from codes.analog.trajectory import Trajectory
 from codes.analog.wiring import Network
@@ -21,5 +20,4 @@ __all__ = [
     "gate",
     "network",
     "study",
-    "with_redundant_checks",
 ]

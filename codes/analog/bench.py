@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 import fgraph as fg
 from codes.analog.current import Current
+from codes.analog.module import with_gains
 from codes.analog.schedule import ContinuousTime
 from codes.analog.wiring import Network
 
@@ -82,7 +83,7 @@ class Bench:
             own = network.sizes == size
             variables[own] = graph.variables(f"wire{size}", int(own.sum()), size).indices
         for kind, (module, own) in enumerate(zip(network.kinds, gains, strict=True)):
-            graph.add(module.with_gains(own), *variables[network.wiring[network.kind == kind].T])
+            graph.add(with_gains(module, own), *variables[network.wiring[network.kind == kind].T])
         for wire, weights in network.constants.items():
             graph.add(fg.Table(weights), variables[wire])
         by_factor = np.zeros(graph.structure.factor_count)

@@ -70,17 +70,6 @@ class Chip:
             for kind, count in enumerate(counts)
         ]
 
-    @cached_property
-    def gains(self) -> list[NDArray[np.float64]]:
-        """For each kind of module, what `areas` come to in the circuit law."""
-        pairs = zip(self.network.kinds, self.areas, strict=True)
-        return [Circuit.of(module).gains(areas) for module, areas in pairs]
-
-    @property
-    def parameters(self) -> list[Any]:
-        """The gains as the engine takes them. Equal transistors need none."""
-        return [fg.PerFactor(own) if self.mismatch else None for own in self.gains]
-
     def _inputs(self, given: Any) -> NDArray[np.float64]:
         """Return a row of probabilities for each input, from an LLR or from weights for each."""
         wires = self.network.inputs
@@ -143,7 +132,7 @@ class Chip:
         options = {"iterations": steps, "precision": "float64", "engine": engine}
         bench = Bench(
             self.network,
-            self.parameters,
+            parameters_of(self),
             self.dynamic_range,
             constants,
             step,
@@ -176,3 +165,14 @@ class Chip:
         from codes.analog.spice import run
 
         return run(self.netlist(inputs, **options))
+
+
+def gains_of(chip: Chip) -> list[NDArray[np.float64]]:
+    """Return, for each kind of module, what a chip's `areas` come to in the circuit law."""
+    pairs = zip(chip.network.kinds, chip.areas, strict=True)
+    return [Circuit.of(module).gains(areas) for module, areas in pairs]
+
+
+def parameters_of(chip: Chip) -> list[Any]:
+    """Return the gains as the engine takes them. Equal transistors need none."""
+    return [fg.PerFactor(own) if chip.mismatch else None for own in gains_of(chip)]

@@ -93,7 +93,7 @@ def network(
     *,
     inputs: Any = None,
     outputs: Any = None,
-    balanced: bool = True,
+    binarize: str = "balanced",
     code_bits: bool = False,
 ) -> Network:
     """Return the network of modules for a code, a graph, or a single module.
@@ -106,12 +106,16 @@ def network(
             whose factors take the values 0 and 1, except those on one variable.
         inputs: The variables of a graph that take evidence; by default none.
         outputs: Those whose beliefs are wanted; by default all.
-        balanced: Whether checks and variables of high degree become trees, and not chains.
+        binarize: Checks and variables of high degree become "balanced" trees, or "unbalanced"
+            chains.
         code_bits: Whether a trellis code's outputs go on with its n bits.
 
     >>> network("tailbiting:9,7,5")
     Network(36 modules, 1,296 transistors)
     """
+    shapes = {"balanced": True, "unbalanced": False}
+    if (balanced := shapes.get(str(binarize).strip().lower())) is None:
+        raise fg.plugin.unknown_name("binarization", binarize, shapes)
     if isinstance(source, fg.Graph):
         wanted = source.all_variables if outputs is None else outputs
         return synthesis.of_graph(source, () if inputs is None else inputs, wanted, balanced)

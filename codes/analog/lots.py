@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 import fgraph as fg
 from codes.analog.bench import Bench, currents_of
-from codes.analog.chip import Chip, check_mismatch
+from codes.analog.chip import Chip, check_mismatch, gains_of
 from codes.analog.decoding import decoding_bench, network
 from codes.analog.module import Circuit
-from codes.analog.redundancy import with_redundant_checks
 from codes.analog.wiring import Network
+from codes.analysis.equivalent import with_redundant_checks
+from codes.arguments import whole_number
 from codes.code import Bits, Code
 from codes.decoders.choice import decoder
 from codes.names import load
@@ -95,7 +96,7 @@ def _errors(
     code: Code, chip: Chip, bench: Bench, messages: Bits, currents: Any, workers: int | None
 ) -> tuple[int, int, int]:
     data = bench.data(currents)
-    for kind, gains in enumerate(chip.gains if chip.mismatch else ()):
+    for kind, gains in enumerate(gains_of(chip) if chip.mismatch else ()):
         data[f"gains{kind}"] = np.broadcast_to(np.float32(gains), (len(messages), *gains.shape))
     batch = bench.plan.run(data, workers=workers)
     outputs = bench.read(batch)
@@ -111,7 +112,7 @@ def _frames(code: Code, ebn0: float, frames: int, seed: int) -> Iterator[tuple[B
     for first in range(0, frames, chunk):
         rng = np.random.default_rng([seed, first])
         messages = rng.integers(2, size=(min(chunk, frames - first), code.k), dtype=np.uint8)
-        yield messages, transmit(code, code.encode(messages), ebn0, rng=rng)
+        yield messages, transmit(code, code.encode(messages), ebn0, seed=rng)
 
 
 def study(
@@ -152,9 +153,8 @@ def study(
 
     code = load(code)
     check_rate(code)
-    for name, value, least in ("chips", chips, 1), ("frames", frames, 1), ("seed", seed, 0):
-        if not isinstance(value, int | np.integer) or value < least:
-            raise fg.InputError(f"{name} must be a whole number from {least} up, not {value!r}")
+    chips, frames = whole_number("chips", chips, 1), whole_number("frames", frames, 1)
+    seed = whole_number("the seed", seed, 0)
     points, spreads = _listed("Eb/N0", ebn0), _listed("the mismatch", mismatch)
     ranges = _listed("the dynamic range", dynamic_range)
     extras = [None] if redundant_checks is None else _listed("redundancy", redundant_checks)

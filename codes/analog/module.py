@@ -8,6 +8,7 @@ import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from operator import contains
 from typing import Any
 
 import numpy as np
@@ -77,19 +78,15 @@ class Module(fg.NodeType):
         given = tuple(getattr(alphabet, "size", alphabet) for alphabet in alphabets)
         if given != self.sizes:
             raise fg.InputError(f"its variables must have {self.sizes} states, not {given}")
+        if not all(len(b) == 3 and all(map(contains, map(range, given), b)) for b in self.branches):
+            raise fg.InputError(f"its branches must be triples of states within {self.sizes}")
 
     @property
     def transistors(self) -> int:
         """The number of transistors in its circuit."""
         return Circuit.of(self).transistors
 
-    def with_gains(self, gains: Any) -> "Module":
-        """Return the module with the mismatch that `Circuit.gains` gives, as a parameter."""
-        clone = copy.copy(self)
-        vars(clone)["gains"] = gains
-        return clone
-
-    def draw(self, path: Any = None) -> Any:
+    def draw(self, path: Any = None) -> fg.plugin.Picture:
         """Draw its trellis: x on the left, z on the right, and y on the branches."""
         from codes.analog.pictures import draw_trellis
 
@@ -97,6 +94,13 @@ class Module(fg.NodeType):
 
     def __repr__(self) -> str:
         return f"Module({self.name!r}, sizes={self.sizes})"
+
+
+def with_gains(module: Module, gains: Any) -> Module:
+    """Return the module with the mismatch that `Circuit.gains` gives, as a parameter."""
+    clone = copy.copy(module)
+    vars(clone)["gains"] = gains
+    return clone
 
 
 def gate(function: str | Callable[[int, int], int | None], m: int = 2, n: int = 2) -> Module:

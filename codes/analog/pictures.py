@@ -1,6 +1,5 @@
 """Pictures of modules, networks and trajectories."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,21 +19,9 @@ _FONT = 'fontname="Helvetica", fontsize=11'
 _LEGEND_LINES = 20
 
 
-@dataclass(frozen=True)
-class Diagram:
-    """DOT source, which shows as a picture in a notebook."""
-
-    source: str
-
-    def _repr_svg_(self) -> str:
-        return fg.plugin.render(self.source).decode()
-
-
-def _diagram(lines: list[str], path: Any) -> Diagram:
+def _diagram(lines: list[str], path: Any) -> fg.plugin.Picture:
     source = "\n".join(["digraph {", f"node [{_FONT}]; edge [{_FONT}];", *lines, "}", ""])
-    if path is not None:
-        fg.plugin.render(source, path)
-    return Diagram(source)
+    return fg.plugin.render(source, path)
 
 
 def _check(count: int, what: str) -> None:
@@ -45,7 +32,7 @@ def _check(count: int, what: str) -> None:
         )
 
 
-def draw_trellis(module: Module, path: Any) -> Diagram:
+def draw_trellis(module: Module, path: Any) -> fg.plugin.Picture:
     """Draw a branch from x to z, labelled y, wherever f(x, y, z) is 1."""
     (m, _, k), labels = module.sizes, dict[tuple[int, int], list[int]]()
     _check(max(len(module.branches), m, k), "branches")
@@ -107,7 +94,7 @@ def _on_grid(
     return lines + [f'{n} [pos="{1.2 * x:.2f},{1.2 * y:.2f}!"];' for n, (x, y) in places.items()]
 
 
-def draw_network(network: Network, path: Any) -> Diagram:
+def draw_network(network: Network, path: Any) -> fg.plugin.Picture:
     """Draw a box for each module, and an arrow for each use of a wire."""
     _check(len(network.sizes), "wires")
     names = list(dict.fromkeys(module.name for module in network.kinds))

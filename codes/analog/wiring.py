@@ -57,7 +57,7 @@ class Network:
         """The transistors of the modules, without those that feed and read the network."""
         return sum(module.transistors * count for module, count in self.counts.items())
 
-    def draw(self, path: Any = None) -> Any:
+    def draw(self, path: Any = None) -> fg.plugin.Picture:
         """Draw the modules and their wires."""
         from codes.analog.pictures import draw_network
 

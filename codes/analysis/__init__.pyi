@@ -9,13 +9,13 @@ from .cone import (
     search_pseudocodewords,
 )
 from .cycles import cycle_counts, girth
+from .density_evolution import Ensemble
 from .description import describe
 from .distance import minimum_distance
 from .eigenvalues import expansion
-from .ensemble import Ensemble
-from .ensembles import ensemble_spectrum
+from .ensemble_spectra import ensemble_spectrum
 from .enumerators import weight_enumerator
-from .equivalent import equivalent_matrices, weight_classes, with_redundant_rows
+from .equivalent import equivalent_matrices, weight_classes, with_redundant_checks
 from .matrix_search import search_matrix
 from .pseudocode import Pseudocode
 from .rule_comparison import compare_rules
@@ -50,5 +50,5 @@ __all__ = [
     "union_bound",
     "weight_classes",
     "weight_enumerator",
-    "with_redundant_rows",
+    "with_redundant_checks",
 ]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 import fgraph as fg
 from codes.analysis.distance import minimum_distance
-from codes.analysis.ensembles import ensemble_spectrum
+from codes.analysis.ensemble_spectra import ensemble_spectrum
 from codes.analysis.enumerators import ENUMERATOR_LENGTH_LIMIT, weight_enumerator
 from codes.names import load
 from codes.simulation.channels import check_rate, check_value

@@ -54,7 +54,7 @@ def plot_pseudocodes(pseudocodes: Mapping[str, Any], path: Any = None) -> Any:
     for number, (label, own) in enumerate(pseudocodes.items()):
         look = {"marker": "osD^v"[number % 5], "fillstyle": "none", "label": label}
         sizes.plot([math.log10(k) if k else None for _, _, k in own.sizes()], **look)
-        skews.plot(own.tree.skew_degrees(), **look)
+        skews.plot([tree.skew_degrees for tree in own.tree.by_iteration()], **look)
     sizes.set(xlabel="iterations", ylabel="dimension k of the pseudocode")
     sizes.set_ylim(0, max(sizes.get_ylim()[1], 1))
     sizes.yaxis.set_major_formatter("$10^{{{x:g}}}$")

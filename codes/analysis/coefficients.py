@@ -6,6 +6,7 @@ import numpy as np
 
 import fgraph as fg
 from codes.analysis.distance import Distance, minimum_distance
+from codes.arguments import whole_number
 from codes.code import Code
 from codes.families.zigzag import check_shape, spread_coefficients, zigzag
 
@@ -40,8 +41,7 @@ def search_zigzag(
     check_shape(segments, width, components)
     if not isinstance(starts, int | np.integer) or not 1 <= starts <= STARTS_LIMIT:
         raise fg.InputError(f"a search takes 1 to {STARTS_LIMIT:,} starts, not {starts!r}")
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise fg.InputError(f"the seed is a whole number from 0 up, not {seed!r}")
+    seed = whole_number("the seed", seed, 0)
     designs = []
     for spread, own in spread_coefficients(segments * width, components, starts, seed)[:_FINALISTS]:
         code = zigzag(segments, width, components, *own)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import fgraph as fg
-from codes.analysis.arguments import generator, whole_number
 from codes.analysis.pseudocode import code_of
+from codes.arguments import generator, whole_number
 from codes.code import Code, frames_of
 from codes.names import load
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import fgraph as fg
+from codes.arguments import generator, whole_number
 from codes.names import load
 
 #: Patterns that a search may be asked to try: some hours' work.
@@ -60,16 +61,13 @@ def minimum_distance(code: Any, *, margin: int = 0, effort: float = 1e9, seed: i
     Distance(lower=5, upper=5, words=18)
     """
     code = load(code)
-    if not isinstance(margin, int | np.integer) or margin < 0:
-        raise fg.InputError(f"the margin is a whole number from 0 up, not {margin!r}")
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise fg.InputError(f"the seed is a whole number from 0 up, not {seed!r}")
+    margin, rng = whole_number("the margin", margin, 0), generator(seed)
     if not 0 < effort <= EFFORT_LIMIT:
         kind = fg.LimitError if 0 < effort < math.inf else fg.InputError
         raise kind(f"the effort is above 0 and up to the limit of {EFFORT_LIMIT:g}, not {effort:g}")
     from codes.analysis.information_sets import LightWords
 
-    words = LightWords(code, min(int(margin), len(code.transmitted)), np.random.default_rng(seed))
+    words = LightWords(code, min(margin, len(code.transmitted)), rng)
     complete = words.prove(effort / 20)
     if complete <= words.heaviest:
         words.sample(effort / 4)

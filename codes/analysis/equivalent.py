@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 import fgraph as fg
-from codes.analysis.arguments import generator, whole_number
+from codes.arguments import generator, whole_number
 from codes.code import Bits, Code
+from codes.matrices.words import basis_of, remainder, words_of
 from codes.names import load
 
 #: Entries in one list of matrices.
@@ -19,7 +20,7 @@ MATRIX_LIMIT = 100_000_000
 #: Rows of a matrix whose rows are combined.
 ROW_LIMIT = 2_000
 
-#: Up to this rank, redundant rows are chosen among all words of the dual code.
+#: Up to this rank, redundant checks are chosen among all words of the dual code.
 _WHOLE_DUAL = 16
 
 
@@ -43,28 +44,13 @@ def rows_of(code: Code) -> list[int]:
             f"rows are combined in matrices up to the limit of {ROW_LIMIT:,} rows and "
             f"{MATRIX_LIMIT:,} entries, and this has shape {code.matrix.shape}; use a shorter code"
         )
-    packed = np.packbits(code.matrix.toarray(), axis=1, bitorder="little")
-    return [int.from_bytes(row.tobytes(), "little") for row in packed]
+    return words_of(code.matrix.toarray())
 
 
 def matrix_of(rows: Sequence[int], n: int) -> Bits:
     """Return the dense matrix of rows."""
     data = np.frombuffer(b"".join(row.to_bytes(-(-n // 8), "little") for row in rows), np.uint8)
     return np.unpackbits(data.reshape(len(rows), -(-n // 8)), axis=1, count=n, bitorder="little")
-
-
-def _reduced(row: int, echelon: Iterable[int]) -> int:
-    for other in echelon:
-        row = min(row, row ^ other)
-    return row
-
-
-def _basis(rows: Iterable[int]) -> list[int]:
-    echelon: list[int] = []
-    for row in rows:
-        if rest := _reduced(row, echelon):
-            echelon.append(rest)
-    return echelon
 
 
 def _span(basis: Iterable[int]) -> list[int]:
@@ -80,7 +66,7 @@ def _bases(rank: int, chosen: tuple[int, ...] = (), echelon: tuple[int, ...] = (
         yield chosen
         return
     for word in range(chosen[-1] + 1 if chosen else 1, 2**rank):
-        if rest := _reduced(word, echelon):
+        if rest := remainder(word, echelon):
             yield from _bases(rank, (*chosen, word), (*echelon, rest))
 
 
@@ -94,7 +80,7 @@ def equivalent_matrices(code: Any, samples: int | None = None, *, seed: int = 0)
     (840, 4, 8)
     """
     loaded, rng = load(code), generator(seed)
-    basis = _basis(rows_of(loaded))
+    basis = basis_of(rows_of(loaded))
     rank = len(basis)
     if samples is None:
         small = min(rank, 9)
@@ -113,7 +99,7 @@ def equivalent_matrices(code: Any, samples: int | None = None, *, seed: int = 0)
     rows = matrix_of(basis, loaded.n).astype(np.float32)
     while len(matrices) < count:
         mixing = [int.from_bytes(rng.bytes(-(-rank // 8))) % 2**rank for _ in range(rank)]
-        if len(_basis(mixing)) == rank:
+        if len(basis_of(mixing)) == rank:
             matrices.append((matrix_of(mixing, rank) @ rows % 2).astype(np.uint8))
     return np.array(matrices)
 
@@ -131,18 +117,20 @@ def weight_classes(matrices: Iterable[Any]) -> dict[WeightClass, NDArray[np.intp
     return {own: np.array(groups[own], np.intp) for own in order}
 
 
-def with_redundant_rows(code: Any, count: int) -> Code:
+def with_redundant_checks(code: Any, count: int) -> Code:
     """Return the same code with `count` more checks.
 
     They are the lightest words of the dual code, and among equals those that even out the column
     weights. Above rank 16, only sums of two rows are considered.
 
-    >>> with_redundant_rows("hamming:7,4", 4).matrix.sum(axis=0).tolist()
+    >>> with_redundant_checks("hamming:7,4", 4).matrix.sum(axis=0).tolist()
     [4, 4, 4, 4, 4, 4, 4]
     """
-    loaded, count = load(code), whole_number("the number of redundant rows", count, 0)
+    loaded, count = load(code), whole_number("the number of redundant checks", count, 0)
+    if count == 0:
+        return Code(loaded.matrix, transmitted=loaded.transmitted, name=loaded.name)
     rows = rows_of(loaded)
-    basis = _basis(rows)
+    basis = basis_of(rows)
     if len(basis) <= _WHOLE_DUAL:
         words = set(_span(basis))
     else:
@@ -154,7 +142,9 @@ def with_redundant_rows(code: Any, count: int) -> Code:
         words = {rows[first[pair]] ^ rows[second[pair]] for pair in lightest}
     offered = sorted(words - {0, *rows})
     if count > len(offered):
-        raise fg.InputError(f"{loaded.name} has {len(offered):,} more rows to offer, not {count:,}")
+        raise fg.InputError(
+            f"{loaded.name} has {len(offered):,} more checks to offer, not {count:,}"
+        )
     if len(rows) + count > ROW_LIMIT:
         raise fg.LimitError(f"{len(rows) + count:,} rows are past the limit of {ROW_LIMIT:,}")
     from scipy.sparse import csr_array
@@ -168,7 +158,7 @@ def with_redundant_rows(code: Any, count: int) -> Code:
         best = np.where(weights == weights.min(), candidates @ columns, np.inf).argmin()
         rows.append(offered[best])
         columns, weights[best] = columns + candidates[[best]].toarray()[0], np.inf
-    return with_rows(loaded, rows, f"{loaded.name} + {count} rows")
+    return with_rows(loaded, rows, f"{loaded.name} + {count} checks")
 
 
 def with_rows(code: Code, rows: Sequence[int], name: str) -> Code:

@@ -35,20 +35,16 @@ class ExitChart:
             corners += [(heard, sent), (float(np.interp(sent, self.a_priori, self.check)), sent)]
         return np.array(corners)
 
-    def plot(self, path: Any = None) -> Any:
-        """Draw the chart, and return the matplotlib figure."""
-        figure, (ax,) = new_figure()
-        self.draw_on(ax)
-        return save(figure, path)
-
-    def draw_on(self, ax: Any) -> None:
-        """Draw the chart on matplotlib axes."""
+    def plot(self, path: Any = None, *, ax: Any = None) -> Any:
+        """Draw the chart, on matplotlib axes if given, and return the figure."""
+        ax = new_figure()[1][0] if ax is None else ax
         ax.plot(*self.trajectory().T, color="0.45", linewidth=0.7, label="decoder")
         ax.plot(self.a_priori, self.variable, label="bits")
         ax.plot(self.check, self.a_priori, label="checks")
         ax.set(xlim=(0, 1), ylim=(0, 1), title=self.title)
         ax.set(xlabel="information from checks", ylabel="information from bits")
         ax.legend(loc="lower right")
+        return save(ax.figure, path)
 
 
 def _information(variances: Any, offset: float = 0.0) -> Any:

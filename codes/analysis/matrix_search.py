@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import fgraph as fg
-from codes.analysis.arguments import generator, whole_number
-from codes.analysis.equivalent import matrix_of, rows_of, with_redundant_rows, with_rows
+from codes.analysis.equivalent import matrix_of, rows_of, with_redundant_checks, with_rows
+from codes.arguments import generator, whole_number
 from codes.code import Code
 from codes.decoders.base import Decoder
 from codes.decoders.choice import decoder
@@ -34,12 +34,12 @@ class Candidate:
     """A matrix that the search has tried.
 
     Attributes:
-        ber: The estimated error rate over all n bits.
+        coded_ber: The estimated error rate over all n bits.
         standard_error: That of the estimate.
     """
 
     code: Code
-    ber: float
+    coded_ber: float
     standard_error: float
 
 
@@ -116,11 +116,11 @@ def search_matrix(
     code: Any,
     ebn0: float,
     *,
-    redundant_rows: int = 0,
+    redundant_checks: int = 0,
     candidates: int = 100,
     frames: int | None = None,
     seed: int = 0,
-    progress: Callable[[Candidate], None] | None = None,
+    callback: Callable[[Candidate], None] | None = None,
     **options: Any,
 ) -> MatrixSearch:
     """Search a code's parity-check matrices for the lowest bit error rate on AWGN.
@@ -131,11 +131,11 @@ def search_matrix(
     Args:
         code: The code, with the matrix to start from.
         ebn0: In dB.
-        redundant_rows: Rows to add first, as `with_redundant_rows` does.
+        redundant_checks: Rows to add first, as `with_redundant_checks` does.
         candidates: The most matrices to screen. Those that differ only in order count as one.
         frames: The frames of the screen; by default about a million bits' worth.
         seed: The seed of the frames and of the moves.
-        progress: Called with each matrix as it is screened.
+        callback: Called with each matrix as it is screened.
         options: Those of `decoder`.
     """
     given, rng = load(code), generator(seed)
@@ -148,7 +148,7 @@ def search_matrix(
             f"{count:,} frames are past the limit of {SCREEN_LIMIT:,} LLRs; "
             f"take at most {SCREEN_LIMIT // given.n:,}"
         )
-    start = rows_of(with_redundant_rows(given, redundant_rows) if redundant_rows else given)
+    start = rows_of(with_redundant_checks(given, redundant_checks) if redundant_checks else given)
     options = {"engine": "compiled", **options}
     push = _best_push(given, ebn0, count, decoder(given, **options), rng)
     screen = _Frames(given, ebn0, push, count, rng)
@@ -170,15 +170,15 @@ def search_matrix(
             own = with_rows(given, rows, f"{given.name}, matrix {len(screened)}")
             screened.append(_candidate(own, screen.errors(decoder(own, **options))))
             heapq.heappush(
-                frontier, (screened[-1].ber, len(screened), _neighbours(rows, given.n, rng))
+                frontier, (screened[-1].coded_ber, len(screened), _neighbours(rows, given.n, rng))
             )
-            if not screened[0].ber:
+            if not screened[0].coded_ber:
                 raise fg.InputError(
                     f"no error in {count:,} frames at {ebn0:g} dB, so matrices cannot be told "
                     "apart; lower Eb/N0, or take more frames"
                 )
-            if progress:
-                progress(screened[-1])
+            if callback:
+                callback(screened[-1])
 
     def contest(entrants: list[Code]) -> list[Candidate]:
         decoders = [decoder(own, **options) for own in entrants]
@@ -186,7 +186,9 @@ def search_matrix(
         errors = np.hstack([[own.errors(decode) for decode in decoders] for own in rounds])
         return [_candidate(*pair) for pair in zip(entrants, errors, strict=True)]
 
-    screened.sort(key=lambda own: own.ber)
-    winner = min(contest([own.code for own in screened[:_FINALISTS]]), key=lambda own: own.ber)
+    screened.sort(key=lambda own: own.coded_ber)
+    winner = min(
+        contest([own.code for own in screened[:_FINALISTS]]), key=lambda own: own.coded_ber
+    )
     best, original = contest([winner.code, given])
     return MatrixSearch(best, original, tuple(screened))

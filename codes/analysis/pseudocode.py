@@ -44,7 +44,7 @@ def _dependent_checks(tree: fg.ComputationTree, iterations: int) -> int:
 
 def sizes_of(tree: fg.ComputationTree) -> list[tuple[int, int, int]]:
     """Return (n, checks, k) of a tree of parity checks after 0, 1, 2, … iterations."""
-    sums = ((int(bits.sum()), int(checks.sum())) for bits, checks in tree.by_iteration())
+    sums = ((t.multiplicities.sum(), t.factor_multiplicities.sum()) for t in tree.by_iteration())
     return [(n, m, n - m + _dependent_checks(tree, i)) for i, (n, m) in enumerate(sums)]
 
 
@@ -90,14 +90,15 @@ class Pseudocode:
     (46, 15, 31, 21.13)
     """
 
-    def __init__(self, code: Any, root: Any = 0, iterations: int = 1, schedule: Any = None) -> None:
+    def __init__(
+        self, code: Any, root: Any = 0, iterations: int = 2, *, schedule: Any = None
+    ) -> None:
         self.code, graph = load(code), fg.Graph()
         if type(self.code).add_to is Code.add_to:
             graph = self.code.graph
         else:
             graph.add_rows(fg.Parity(), self.code.matrix, graph.variables("x", self.code.n))
-        self._roots = graph.variable_indices(root)
-        self.tree = fg.computation_tree(graph, self._roots, iterations, schedule)
+        self.tree = fg.computation_tree(graph, root, iterations, schedule=schedule)
 
     @property
     def n(self) -> int:
@@ -121,7 +122,7 @@ class Pseudocode:
     @property
     def skew_degrees(self) -> float:
         """The angle between any codeword's signal and its pseudosignal."""
-        return self.tree.skew_degrees()[-1]
+        return self.tree.skew_degrees
 
     def pseudosignal(self, codeword: Any = None) -> NDArray[Any]:
         """Return a codeword's signal, +1 for a 0, with each bit scaled by its multiplicity."""
@@ -154,6 +155,6 @@ class Pseudocode:
     @cached_property
     def deviations(self) -> Deviations:
         """The tree's minimal codewords with a 1 at the root."""
-        if self._roots.size != 1:
+        if self.tree.after(0).multiplicities.sum() != 1:
             raise fg.InputError("deviations are those of one root")
         return Deviations(self.code, self.tree)

@@ -28,7 +28,9 @@ def _layout(graph: Any, radius: float) -> Any:
     return places
 
 
-def draw_sets(sets: Sequence[TrappingSet], path: Any = None, notes: Sequence[str] = ()) -> bytes:
+def draw_sets(
+    sets: Sequence[TrappingSet], path: Any = None, notes: Sequence[str] = ()
+) -> fg.plugin.Picture:
     """Draw sets side by side, each with its kind and note. Broken checks are filled."""
     import networkx as nx
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import fgraph as fg
+from codes.arguments import generator
 from codes.code import Bits, Code
 from codes.decoders.choice import decoder
 from codes.names import load
@@ -25,12 +26,12 @@ def _hard_frames(
     code: Code, ebn0: float, count: int, seed: int, options: dict[str, Any]
 ) -> tuple[Bits, NDArray[Any]]:
     """Return the words and LLRs of frames on which sum-product is wrong or slow."""
-    rng, exact = np.random.default_rng(seed), decoder(code, **options)
+    rng, exact = generator(seed), decoder(code, **options)
     words, received, share = [], [], max(4, 2**18 // code.n)
     for first in range(0, count, share):
         kept = min(share, count - first)
         sent = code.encode(rng.integers(2, size=(kept * _THINNING, code.k), dtype=np.uint8))
-        llrs = transmit(code, sent, ebn0, rng=rng)
+        llrs = transmit(code, sent, ebn0, seed=rng)
         decoded = exact(llrs)
         margin = (decoded.llr * (1 - 2.0 * sent)).min(axis=1)
         hardest = np.lexsort((margin, -decoded.iterations, (decoded.bits == sent).all(axis=1)))

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 import fgraph as fg
-from codes.analysis.arguments import generator, whole_number
+from codes.arguments import generator, whole_number
 from codes.code import Bits, Code
 from codes.decoders.choice import build, decoder_options
+from codes.decoders.propagation import BeliefPropagation
 from codes.names import load
 from codes.simulation.channels import transmit
 
@@ -64,14 +65,14 @@ class TrappingSet:
         columns = self.code.matrix[:, list(self.bits)].astype(int)
         return bool((2 * columns[list(self.odd_checks)].sum(axis=0) < columns.sum(axis=0)).all())
 
-    def draw(self, path: Any = None) -> bytes:
+    def draw(self, path: Any = None) -> fg.plugin.Picture:
         """Draw the bits with their checks, the broken ones filled, and return the picture."""
         from codes.analysis.set_pictures import draw_sets
 
         return draw_sets([self], path)
 
     def _repr_svg_(self) -> str:
-        return self.draw().decode()
+        return self.draw().svg
 
 
 def trapping_sets(
@@ -105,7 +106,7 @@ def trapping_sets(
     while left and len(failed) < wanted:
         frames = min(batch, left)
         sent = loaded.encode(rng.integers(2, size=(frames, loaded.k), dtype=np.uint8))
-        llrs = transmit(loaded, sent, ebn0, channel=channel, probability=probability, rng=rng)
+        llrs = transmit(loaded, sent, ebn0, channel=channel, probability=probability, seed=rng)
         result = decode(llrs)
         wrong = (result.bits != sent) | (result.llr == 0)
         rows = wrong.any(axis=1)
@@ -117,8 +118,9 @@ def trapping_sets(
     step = max(1, 2**22 // max(loaded.matrix.nnz, 1))
     for first in range(0, len(failed), step):
         llrs, sent, wrong = map(np.array, zip(*failed[first : first + step], strict=True))
-        if hasattr(decode, "plan") and not erasures:
-            wrong = _closest(loaded, decode.plan.start(llrs), settings.iterations, sent, wrong)
+        if isinstance(decode, BeliefPropagation) and not erasures:
+            state = decode.plan.start(llrs)
+            wrong = _closest(loaded, state, settings.iterations, sent, wrong)
         found.update(tuple(np.flatnonzero(row).tolist()) for row in wrong)
     sets = [TrappingSet.of(loaded, bits, frames) for bits, frames in found.items()]
     of_kind = Counter(own.kind for own in sets for _ in range(own.frames))

@@ -33,7 +33,7 @@ from codes.matrices.elimination import Eliminator
 #: Edges of the adapted graph: (n - k) times k.
 ADAPTIVE_LIMIT = 2**20
 
-_DAMPING = 0.3
+_DAMPING = 0.7
 
 
 def _check(code: Code, options: DecoderOptions) -> None:
@@ -43,11 +43,8 @@ def _check(code: Code, options: DecoderOptions) -> None:
             f"adaptive BP on {code.name} has a dense graph of {edges:,} edges, past the limit of "
             f"{ADAPTIVE_LIMIT:,}; use bp or bp-osd:ORDER"
         )
-    if options.damping is not None and not 0 < options.damping <= 1:
-        raise fg.InputError(
-            "the damping of adaptive BP is the share of the extrinsic LLR that an iteration adds: "
-            f"above 0 and at most 1, such as {_DAMPING}, not {options.damping}"
-        )
+    if options.damping is not None and not 0 <= options.damping < 1:
+        raise fg.InputError(f"damping must be at least 0 and below 1, not {options.damping}")
     if str(options.stop).strip().lower() not in ("parity", "either", "none"):
         raise fg.InputError(f"adaptive BP takes the stop parity or none, not {options.stop!r}")
     if not isinstance(limit, int | np.integer) or not 1 <= limit < 2**31:
@@ -87,7 +84,8 @@ class Adaptive:
         return math.log(self._options.tolerance) - others
 
     def _decode(self, llrs: Any, soft: Any, best: Any, least: Any, iterations: Any) -> None:
-        checks, step = self._checks, self._options.damping or _DAMPING
+        checks, damping = self._checks, self._options.damping
+        step = 1 - (_DAMPING if damping is None else damping)
         block, enough = checks.block if checks else len(llrs), self._convincing(llrs)
         active, own_room = np.arange(len(llrs)), room(self._eliminator, self._order, self._code.k)
         for iteration in range(1, self._options.iterations + 2):

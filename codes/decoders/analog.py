@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 import fgraph as fg
 from codes.analog.bench import currents_of
-from codes.analog.chip import Chip
+from codes.analog.chip import Chip, parameters_of
 from codes.analog.decoding import STEPS, decoding_bench, llrs_of, network
 from codes.code import Code
 from codes.decoders.base import Decoded, DecoderOptions
@@ -36,15 +36,11 @@ class Analog:
                 raise fg.InputError(f"the analog decoder takes no {name}: its circuit decides that")
         if str(options.precision).lower().startswith("int"):
             raise fg.InputError("the analog decoder is simulated in float32 or float64")
-        shape, stop = str(options.binarize or "balanced").lower(), str(options.stop).lower()
-        if shape not in ("balanced", "unbalanced"):
-            raise fg.plugin.unknown_name(
-                "binarization", options.binarize, ["balanced", "unbalanced"]
-            )
-        design = network(code, balanced=shape == "balanced", code_bits=True)
+        stop = str(options.stop).lower()
+        design = network(code, binarize=options.binarize or "balanced", code_bits=True)
         self._bench = decoding_bench(
             design,
-            Chip(design, options.mismatch, chip).parameters,
+            parameters_of(Chip(design, options.mismatch, chip)),
             _decades(decades),
             iterations=options.iterations,
             stop="converged" if stop in ("parity", "either") else stop,

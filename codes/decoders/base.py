@@ -11,7 +11,7 @@ from codes.code import Bits
 
 @dataclass(frozen=True)
 class DecoderOptions:
-    """The options of a decoder. Each decoder uses those that concern it.
+    """The options of a decoder. One that a decoder has no use for brings a notice.
 
     Attributes:
         rule: The check rule, or its name; by default sum-product.
@@ -20,8 +20,8 @@ class DecoderOptions:
         stop: What else stops a frame: "parity", "converged", "either" or "none".
         tolerance: The change of a message below which it has converged. For abp-osd, the odds
             against the best word at which a frame stops.
-        damping: The weight on the old message, by default 0. For abp and abp-osd, the share of
-            the extrinsic LLR that is added, by default 0.3.
+        damping: The weight on the old message, by default 0. For abp and abp-osd it is that on
+            the old belief, by default 0.7.
         binarize: "balanced" or "unbalanced", to run on trees of checks of degree 3.
         precision: "float32", "float64", "int16" or "int8".
         domain: The domain of the bits, such as a fixed-point one; by default LLRs.
@@ -69,6 +69,7 @@ class Decoder(Protocol):
 
     Several threads may call it at once. A slow one may have an attribute `batch`: the most
     frames that a simulation gives it in one call, fixed so that a call takes about a second.
+    A simulation calls a method `decide` in its place, if it has one; that may leave `llr` empty.
     """
 
     def __call__(self, llrs: NDArray[Any], /) -> Decoded: ...

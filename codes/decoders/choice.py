@@ -2,6 +2,8 @@
 
 import dataclasses
 import importlib
+import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -29,6 +31,10 @@ DECODERS = {
     "abp-osd": ("adaptive", "abp_osd", "2"),
 }
 
+#: These pass no messages by a rule of the user's choice.
+_WITHOUT_RULES = ("ml", "osd", "lp", "majority")
+_OF_RULES = ("rule", "schedule", "damping", "binarize", "domain")
+
 
 def decoder_options(**options: Any) -> DecoderOptions:
     """Return the options, or an error that names an unknown one."""
@@ -45,6 +51,9 @@ def build(code: Code, kind: Any, options: DecoderOptions) -> Decoder:
     name = str(kind).partition(":")[0].strip().lower()
     if name not in DECODERS:
         raise fg.plugin.unknown_name("decoder", name, DECODERS)
+    unused = [*_OF_RULES * (name in _WITHOUT_RULES), *["mismatch"] * (name != "analog")]
+    for option in (option for option in unused if np.any(getattr(options, option))):
+        warnings.warn(f"the decoder {name} has no use for {option}", fg.Notice, stacklevel=2)
     module, attribute, example = DECODERS[name]
     make = getattr(importlib.import_module(f"codes.decoders.{module}"), attribute)
     return call_by_name("decoder", kind, make, example, code, options)
@@ -67,19 +76,38 @@ def decoder(code: Any, decoder: Any = "bp", **options: Any) -> Decoder:
             frames = frames_of(
                 f"LLRs (or {loaded.n} with those not sent)", llrs, len(loaded.transmitted)
             )
-            _refuse_nan(frames)
+            refuse_nan(frames)
             frames = np.nan_to_num(loaded.depuncture(frames), posinf=np.inf, neginf=-np.inf)
         if not hasattr(built, "plan"):  # the engine finds a NaN as it loads the frames
-            _refuse_nan(frames)
+            refuse_nan(frames)
         return built(frames if frames.dtype.kind == "f" else frames.astype(float))
 
     return checked
 
 
-def _refuse_nan(frames: Any) -> None:
+def refuse_nan(frames: Any) -> None:
+    """Raise an error that names the first NaN, if there is one."""
     if np.isnan(frames).any():
         frame, position = np.argwhere(np.isnan(frames))[0]
         raise fg.InputError(f"the LLRs have a NaN in frame {frame} at position {position}")
+
+
+def syndrome_decoder(
+    code: Any, decoder: Any = "bp", **options: Any
+) -> Callable[[Any, Any], Decoded]:
+    """Return a function of (llrs, syndromes) to call on many batches.
+
+    It seeks, for each syndrome, the likeliest word that has it. The LLRs are the priors of the n
+    bits; one frame of them serves all syndromes. `options` are those of `DecoderOptions`.
+
+    >>> find = syndrome_decoder([[1, 1, 0], [0, 1, 1]], "bp-osd:0")
+    >>> find([2, 2, 2], [[1, 0], [1, 1]]).bits
+    array([[1, 0, 0],
+           [0, 1, 0]], dtype=uint8)
+    """
+    from codes.decoders.syndrome import build_for_syndromes
+
+    return build_for_syndromes(load(code), decoder, decoder_options(**options))
 
 
 def decode(
@@ -93,9 +121,7 @@ def decode(
     array([[0, 0, 0, 0, 0, 0, 0]], dtype=uint8)
     """
     if syndrome is not None:
-        from codes.decoders.syndrome import decode_syndrome
-
-        return decode_syndrome(load(code), llrs, syndrome, decoder, decoder_options(**options))
+        return syndrome_decoder(code, decoder, **options)(llrs, syndrome)
     return _decoder(code, decoder, **options)(llrs)
 
 

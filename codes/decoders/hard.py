@@ -39,11 +39,11 @@ class FromSigns:
 def hard(code: Code, options: DecoderOptions) -> Decoder:
     """Return the decoder `hard`.
 
-    That is the code's own `hard_decoder`; or else for a small code the nearest codeword; or else
+    That is the code's own `_hard_decoder`; or else for a small code the nearest codeword; or else
     belief propagation, tuned to the worst channel that the code's rate allows.
     """
-    if hasattr(code, "hard_decoder"):
-        return code.hard_decoder(options)
+    if hasattr(code, "_hard_decoder"):
+        return code._hard_decoder(options)
     from codes.decoders.maximum_likelihood import MaximumLikelihood, search_bits
 
     if search_bits(code) <= _EXACT_BITS and code.matrix.shape[0] <= 1024:

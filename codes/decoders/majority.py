@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 import fgraph as fg
 from codes.code import Code
 from codes.decoders.base import Decoded, DecoderOptions
+from codes.decoders.batches import decided
 
 
 class Majority:
@@ -35,6 +36,5 @@ class Majority:
     def __call__(self, llrs: NDArray[Any]) -> Decoded:
         # Each check casts a whole vote, so the received half vote only breaks ties.
         evidence = np.where(np.isinf(llrs), llrs, np.sign(llrs) / 2)
-        batch = self.plan.run(evidence, workers=self._workers)
-        bits = (batch[self._bits] < 0).view(np.uint8)
-        return Decoded(bits, 1 - 2 * bits.astype(np.float32), 0 * batch.iterations, batch.valid)
+        batch = self.plan.run(evidence, read="decisions", workers=self._workers)
+        return decided(batch.decisions(self._bits), batch.valid)

@@ -26,6 +26,11 @@ class BeliefPropagation:
 
     def __init__(self, code: Code, options: DecoderOptions) -> None:
         self._workers = options.workers
+        if not (options.domain is None or isinstance(options.domain, fg.LLR)):
+            raise fg.InputError(
+                f"a decoder takes LLRs, so its domain is LLR(...) or FixedPoint(...), not "
+                f"{options.domain!r}; for another, run fgraph.Plan on the code's graph"
+            )
         graph = checks = fg.Graph()
         bits = graph.variables("x", code.n)
         fragment = code.add_to(graph, bits)
@@ -34,12 +39,9 @@ class BeliefPropagation:
             checks = fg.Graph()
             checks.add_rows(fg.Parity(), code.matrix, checks.variables("x", code.n))
         by_name = isinstance(options.rule, str)
-        self._rule: Any = fg.plugin.load_rule(options.rule) if by_name else options.rule
-        self._degrees = graph.structure.variable_degrees[: code.n]
-        if hasattr(self._rule, "for_degrees"):
-            self._rule = self._rule.for_degrees(self._degrees)
-        if hasattr(self._rule, "evidence"):
-            self._rule.check(options.domain, self._degrees)
+        rule: Any = fg.plugin.load_rule(options.rule) if by_name else options.rule
+        if hasattr(rule, "for_degrees"):
+            rule = rule.for_degrees(graph.structure.variable_degrees[: code.n])
         given = [] if options.domain is None else [options.domain]
         domains = [*given, fragment.domain, fg.LLR()]
         schedule = fragment.schedule if options.schedule is None else options.schedule
@@ -57,7 +59,7 @@ class BeliefPropagation:
             inputs=self._outputs[0],
             outputs=self._outputs,
             domain=domains,
-            rule=self._rule,
+            rule=rule,
             schedule=schedule,
             iterations=options.iterations,
             stop=options.stop,
@@ -68,15 +70,18 @@ class BeliefPropagation:
             checks=checks,
         )
 
-    def evidence(self, llrs: NDArray[Any]) -> NDArray[Any]:
-        """Return what the plan takes: the LLRs, or for a rule of votes their weighted decisions."""
-        weigh = getattr(self._rule, "evidence", None)
-        return llrs if weigh is None else weigh(llrs, self._degrees)
-
     def __call__(self, llrs: NDArray[Any]) -> Decoded:
-        batch = self.plan.run(self.evidence(llrs), workers=self._workers)
-        bits, *message = ((batch[variables] < 0).view(np.uint8) for variables in self._outputs)
-        return Decoded(bits, batch[self._outputs[0]], batch.iterations, batch.valid, *message)
+        return self._run(llrs, "both")
+
+    def decide(self, llrs: NDArray[Any]) -> Decoded:
+        """Decode, and save the time that reading the LLRs out takes: the result has none."""
+        return self._run(llrs, "decisions")
+
+    def _run(self, llrs: NDArray[Any], read: str) -> Decoded:
+        batch = self.plan.run(llrs, read=read, workers=self._workers)
+        bits, *message = map(batch.decisions, self._outputs)
+        soft = batch[self._outputs[0]] if read == "both" else np.empty((len(bits), 0), np.float32)
+        return Decoded(bits, soft, batch.iterations, batch.valid, *message)
 
 
 def _moved(domains: Any, graph: fg.Graph) -> dict[Any, fg.Domain]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 import fgraph as fg
 from codes.code import Bits, Code, bit_frames, frames_of
 from codes.decoders.base import Decoded, DecoderOptions
-from codes.decoders.choice import build
+from codes.decoders.choice import build, refuse_nan
 from codes.decoders.osd import NO_WINDOW, OrderedStatistics, Reprocessor
 from codes.decoders.propagation import BeliefPropagation
 from codes.names import call_by_name
@@ -69,9 +69,7 @@ def build_for_syndromes(code: Code, kind: Any, options: DecoderOptions) -> Syndr
     def checked(llrs: Any, syndromes: Any) -> Decoded:
         priors = frames_of("LLRs", llrs, code.n)
         wanted = bit_frames("syndrome bits", syndromes, code.matrix.shape[0])
-        if np.isnan(priors).any():
-            frame, place = np.argwhere(np.isnan(priors))[0]
-            raise fg.InputError(f"the LLRs have a NaN in frame {frame} at position {place}")
+        refuse_nan(priors)
         if len(priors) != len(wanted) and 1 not in (len(priors), len(wanted)):
             raise fg.InputError(
                 f"there are {len(priors)} frames of LLRs and {len(wanted)} syndromes; "
@@ -82,10 +80,3 @@ def build_for_syndromes(code: Code, kind: Any, options: DecoderOptions) -> Syndr
         return run(*(np.broadcast_to(a, (frames, a.shape[1])) for a in (priors, wanted)))
 
     return checked
-
-
-def decode_syndrome(
-    code: Code, llrs: Any, syndromes: Any, kind: Any, options: DecoderOptions
-) -> Decoded:
-    """Decode one batch from its syndromes."""
-    return build_for_syndromes(code, kind, options)(llrs, syndromes)

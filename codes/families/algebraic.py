@@ -53,7 +53,7 @@ class AlgebraicCode(Code):
         """The BCH bound on the number of symbols in which two words differ."""
         return len(self.roots) + 1 + self.extended
 
-    def hard_decoder(self, options: DecoderOptions) -> Decoder:
+    def _hard_decoder(self, options: DecoderOptions) -> Decoder:
         """Return the bounded-distance decoder of errors and erasures."""
         from codes.decoders.berlekamp import BoundedDistance
 

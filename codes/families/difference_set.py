@@ -39,7 +39,7 @@ class DifferenceSetCode(Code):
     The q + 1 checks on a bit share no other bit, so one majority vote corrects q/2 errors.
     """
 
-    def hard_decoder(self, options: DecoderOptions) -> Decoder:
+    def _hard_decoder(self, options: DecoderOptions) -> Decoder:
         """Return the one-step majority decoder."""
         from codes.decoders.majority import Majority
 

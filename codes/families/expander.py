@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 import fgraph as fg
+from codes.arguments import whole_number
 from codes.code import Code
 from codes.names import load
 from codes.tanner.code import TannerCode
@@ -25,9 +26,8 @@ def expander_code(vertices: int, component: Any, *, seed: int = 0) -> TannerCode
     >>> expander_code(20, "hamming:15,11").n
     300
     """
-    for what, value in ("the number of vertices", vertices), ("the seed", seed):
-        if not isinstance(value, int | np.integer) or value < 0:
-            raise fg.InputError(f"{what} must be a whole number, not {value!r}")
+    vertices = whole_number("the number of vertices", vertices, 0)
+    seed = whole_number("the seed", seed, 0)
     code = _short(component)
     name = f"expander:{vertices},{code.name}" + f" (seed {seed})" * (seed != 0)
     return TannerCode(random_graph(vertices, code.n, seed), code, name=name)

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 import fgraph as fg
+from codes.arguments import generator
 from codes.code import Bits, Code, bit_frames
 from codes.names import load
 
@@ -71,7 +71,7 @@ def check_rate(code: Code) -> None:
 
 def check_value(axis: str, value: Any) -> None:
     """Refuse an Eb/N0 or a probability that no channel has."""
-    if not isinstance(value, Real):
+    if not isinstance(value, int | float | np.integer | np.floating):
         raise fg.InputError(f"an Eb/N0 or a probability is one number, not {value!r}")
     if axis == "probability" and not 0 <= value <= 1:
         raise fg.InputError(f"a probability lies between 0 and 1, unlike {value}")
@@ -108,9 +108,6 @@ def transmit(
     bits = bit_frames("bits", codewords, code.n)
     if not np.array_equal(code.transmitted, np.arange(code.n)):
         bits = bits.take(code.transmitted, axis=1)
-    try:
-        rng = np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise fg.InputError(f"a seed is a whole number from 0 up, not {seed!r}") from None
+    rng = generator(seed)
     llrs = code.depuncture(kind.llrs(bits, float(probability or 0), rng))
     return llrs if np.ndim(codewords) == 2 else llrs.reshape(-1)

@@ -72,7 +72,7 @@ class TannerCode(Code):
         factors = graph.factor(np.concatenate([side.indices for side in sides]))
         return Fragment(factors, schedule=fg.Nested(*map(fg.Flooding, sides)))
 
-    def hard_decoder(self, options: DecoderOptions) -> Decoder:
+    def _hard_decoder(self, options: DecoderOptions) -> Decoder:
         """Return Zémor's decoder."""
         from codes.decoders.zemor import Zemor
 

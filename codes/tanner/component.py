@@ -53,6 +53,11 @@ class ComponentCode(fg.NodeType):
         return syndromes.distance(self.columns)
 
     def check(self, alphabets: Sequence[Any]) -> None:
+        if not self.columns or not all(
+            isinstance(column, int) and 0 <= column < 2**COMPONENT_LENGTH_LIMIT
+            for column in self.columns
+        ):
+            raise fg.InputError("the columns of a component code are whole numbers from 0 up")
         if len(alphabets) != len(self.columns):
             raise fg.InputError(f"the code has {len(self.columns)} bits, not {len(alphabets)}")
         fg.Parity().check(alphabets)
@@ -67,9 +72,9 @@ class ComponentCode(fg.NodeType):
         return (reduce(np.bitwise_xor.outer, pairs) == 0).astype(np.int8)
 
     def violation(self, bits: Sequence[Any]) -> Any:
-        return reduce(ops.minimum, self.check_signs(bits), 1.0)
+        return reduce(ops.minimum, self._check_signs(bits), 1.0)
 
-    def check_signs(self, bits: Sequence[Any]) -> list[Any]:
+    def _check_signs(self, bits: Sequence[Any]) -> list[Any]:
         """Return -1 for each check that the decisions break, and +1 for the others."""
         signs = [ops.where(bit < 0, -1.0, 1.0) for bit in bits]
         return [math.prod(signs[i] for i in np.flatnonzero(row)) for row in self.matrix]
@@ -118,7 +123,7 @@ def hard(
     less twice the belief turns that belief round.
     """
     beliefs = [message + own for message, own in zip(incoming, previous, strict=True)]
-    signs = node.check_signs(beliefs)
+    signs = node._check_signs(beliefs)
     syndrome = sum((1 - sign) * 2.0 ** (row - 1) for row, sign in enumerate(signs))
     errors = [ops.lookup(row.tolist(), syndrome) for row in syndromes.error_positions(node.columns)]
     for port, belief in enumerate(beliefs):

@@ -5,7 +5,7 @@ A code is given by its columns: those of a parity-check matrix of full rank, eac
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache, reduce
 from operator import xor
 from typing import Any
@@ -14,9 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import fgraph as fg
-
-#: States in the trellis of a component code, over all its sections.
-TRELLIS_LIMIT = 2**18
+from codes.matrices.words import basis_of, words_of
+from codes.trellis.block import minimal_trellis
 
 #: Independent checks of a component code whose errors are looked up by syndrome.
 SYNDROME_LIMIT = 16
@@ -24,59 +23,22 @@ SYNDROME_LIMIT = 16
 Columns = tuple[int, ...]
 
 
-def _remainder(vector: int, basis: Sequence[int]) -> int:
-    for member in basis:
-        vector = min(vector, vector ^ member)
-    return vector
-
-
-def _basis(vectors: Iterable[int]) -> tuple[list[int], list[int]]:
-    """Return a basis, and for each i from 0 how many of its members span the first i vectors."""
-    basis: list[int] = []
-    ranks = [0]
-    for vector in vectors:
-        if remainder := _remainder(vector, basis):
-            basis.append(remainder)
-        ranks.append(len(basis))
-    return basis, ranks
-
-
-def _integers(rows: Any) -> list[int]:
-    return [sum(1 << int(place) for place in np.flatnonzero(row)) for row in rows]
+def _transposed(words: Sequence[int], length: int) -> Columns:
+    """Return the columns of a matrix from its rows, or the rows from its columns."""
+    return tuple(sum((word >> i & 1) << j for j, word in enumerate(words)) for i in range(length))
 
 
 def columns_of(matrix: NDArray[Any]) -> Columns:
     """Return the columns for a dense parity-check matrix, whose rows may be dependent."""
-    rows, _ = _basis(_integers(matrix))
-    return tuple(_integers([row >> i & 1 for row in rows] for i in range(matrix.shape[1])))
+    return _transposed(basis_of(words_of(matrix)), matrix.shape[1])
 
 
 @lru_cache(32)
 def trellis(columns: Columns) -> tuple[NDArray[np.intp], ...]:
-    """Return, for each bit, the branches of the minimal trellis as rows (from, bit, to).
-
-    A state is the syndrome of the bits so far, kept only if the bits to come can cancel it. This
-    is the trellis of Bahl, Cocke, Jelinek and Raviv.
-    """
-    (_, past), (basis, future) = _basis(columns), _basis(columns[::-1])
-    future.reverse()
-    if sum(2 ** (p + f - len(basis)) for p, f in zip(past, future, strict=True)) > TRELLIS_LIMIT:
-        raise fg.LimitError(
-            f"the trellis of a component code is past the limit of {TRELLIS_LIMIT:,} states; "
-            "take one with fewer checks"
-        )
-    sections, states = [], [0]
-    for column, rank in zip(columns, future[1:], strict=True):
-        following: dict[int, int] = {}
-        branches = [
-            (source, bit, following.setdefault(state ^ column * bit, len(following)))
-            for source, state in enumerate(states)
-            for bit in (0, 1)
-            if not _remainder(state ^ column * bit, basis[:rank])
-        ]
-        sections.append(np.array(branches, np.intp))
-        states = list(following)
-    return tuple(sections)
+    """Return, for each bit, the branches of the minimal trellis as rows (from, bit, to)."""
+    rows, advice = _transposed(columns, max(columns).bit_length()), "take one with fewer checks"
+    sections = minimal_trellis(rows, len(columns), "a component code", advice)
+    return tuple(np.column_stack([np.argwhere(own >= 0), own[own >= 0]]) for own in sections)
 
 
 @lru_cache(32)

@@ -1,12 +1,14 @@
 """The minimal trellis of any short linear code, in the order of its bits."""
 
 import itertools
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import NDArray
 
 import fgraph as fg
 from codes.code import Code
+from codes.matrices.words import words_of
 
 #: Bits of a code whose trellis is built from its parity-check matrix.
 TRELLIS_LENGTH_LIMIT = 1024
@@ -15,11 +17,10 @@ TRELLIS_LENGTH_LIMIT = 1024
 TRELLIS_STATE_LIMIT = 2**19
 
 
-def _minimal_span(matrix: Any) -> list[int]:
-    """Return independent rows, as integers, of which no two start or end in the same column."""
+def _minimal_span(rows: Iterable[int]) -> list[int]:
+    """Return independent rows of which no two start or end in the same column."""
     by_start: dict[int, int] = {}
-    for columns in np.split(matrix.indices, matrix.indptr[1:-1]):
-        row = sum(1 << column for column in columns.tolist())
+    for row in rows:
         while row & -row in by_start:
             row ^= by_start[row & -row]
         if row:
@@ -32,20 +33,20 @@ def _minimal_span(matrix: Any) -> list[int]:
     return list(by_end.values())
 
 
-def block_sections(code: Code) -> list[fg.TrellisSection]:
-    """Return a section for each bit. A state is the partial sums of the checks that are open."""
-    hint = "use the decoder bp, or osd:ORDER to come near maximum likelihood"
-    if code.n > TRELLIS_LENGTH_LIMIT:
-        raise fg.LimitError(
-            f"the trellis of a block code is limited to {TRELLIS_LENGTH_LIMIT:,} bits, and "
-            f"{code.name} has {code.n:,}; {hint}"
-        )
-    rows = _minimal_span(code.matrix)
-    open_rows = [[r for r in rows if r >> t and r & (1 << t) - 1] for t in range(code.n + 1)]
+def minimal_trellis(
+    checks: Iterable[int], n: int, name: str, advice: str
+) -> list[NDArray[np.intp]]:
+    """Return, for each of n bits, the next state by state and bit, or -1 where there is none.
+
+    This is the trellis of Bahl, Cocke, Jelinek and Raviv. A state is the partial sums of the checks
+    that are open; these are words as in `codes.matrices.words`.
+    """
+    rows = _minimal_span(checks)
+    open_rows = [[r for r in rows if r >> t and r & (1 << t) - 1] for t in range(n + 1)]
     if sum(2 ** len(own) for own in open_rows) > TRELLIS_STATE_LIMIT:
         raise fg.LimitError(
-            f"the trellis of {code.name} is up to 2^{max(map(len, open_rows))} states wide, past "
-            f"the limit of {TRELLIS_STATE_LIMIT:,} states in all; {hint}"
+            f"the trellis of {name} is up to 2^{max(map(len, open_rows))} states wide, past "
+            f"the limit of {TRELLIS_STATE_LIMIT:,} states in all; {advice}"
         )
     sections = []
     for t, (before, after) in enumerate(itertools.pairwise(open_rows)):
@@ -57,5 +58,17 @@ def block_sections(code: Code) -> list[fg.TrellisSection]:
                 next_state |= total << after.index(row)
             else:
                 allowed &= total == 0
-        sections.append(fg.TrellisSection(np.where(allowed, next_state, -1)))
+        sections.append(np.where(allowed, next_state, -1))
     return sections
+
+
+def block_sections(code: Code) -> list[fg.TrellisSection]:
+    """Return a section of the minimal trellis for each bit."""
+    advice = "use the decoder bp, or osd:ORDER to come near maximum likelihood"
+    if code.n > TRELLIS_LENGTH_LIMIT:
+        raise fg.LimitError(
+            f"the trellis of a block code is limited to {TRELLIS_LENGTH_LIMIT:,} bits, and "
+            f"{code.name} has {code.n:,}; {advice}"
+        )
+    sections = minimal_trellis(words_of(code.matrix.toarray()), code.n, code.name, advice)
+    return [fg.TrellisSection(section) for section in sections]

@@ -42,12 +42,13 @@ def pseudocodes(family: list[codes.Code], sizes: Any, skews: Any) -> None:
     for code, marker in zip(family, "os^D", strict=True):
         print(f"Table III, {code.name}")
         summed = codes.analysis.Pseudocode(code, root=range(code.n), iterations=4)
-        for variables, _ in list(summed.tree.by_iteration())[1:]:
-            print("  " + "".join(f"{count:6}" for count in variables))
+        for tree in list(summed.tree.by_iteration())[1:]:
+            print("  " + "".join(f"{count:6}" for count in tree.multiplicities))
         own, look = codes.analysis.Pseudocode(code, 0, 8), {"marker": marker, "fillstyle": "none"}
-        print(f"  skew after one iteration: {own.tree.skew_degrees()[1]:.2f}°")
+        degrees = [tree.skew_degrees for tree in own.tree.by_iteration()][1:]
+        print(f"  skew after one iteration: {degrees[0]:.2f}°")
         sizes.semilogy(range(1, 9), [k for _, _, k in own.sizes()[1:]], label=code.name, **look)
-        skews.plot(range(1, 9), own.tree.skew_degrees()[1:], **look)
+        skews.plot(range(1, 9), degrees, **look)
     sizes.set(xlabel="iterations", ylabel="k of the pseudocode", title="(8,4): growth")
     skews.set(xlabel="iterations", ylabel="degrees", title="(8,4): skew")
     sizes.legend()
@@ -107,8 +108,9 @@ def main(arguments: list[str] | None = None) -> None:
     ]
     paper = [[HAMMING_16[name]] if name in HAMMING_16 else [] for name in weights]
     error_rates(family, paper, longer, **run)
-    print(f"The search's best, {found.best.ber:.2e} ± {1.96 * found.best.standard_error:.1e}:")
-    print(*("".join(map(str, row)) for row in found.best.code.matrix.toarray()))
+    best = found.best
+    print(f"The search's best, {best.coded_ber:.2e} ± {1.96 * best.standard_error:.1e}:")
+    print(*("".join(map(str, row)) for row in best.code.matrix.toarray()))
     for ax in figure.axes:
         ax.grid(alpha=0.25)
     figure.savefig(given.out / "short-cycles.png")

@@ -17,6 +17,7 @@ from fgraph.graphs.alphabets import as_alphabet
 from fgraph.graphs.graph import Graph
 from fgraph.nodes.constraints import Equality
 from fgraph.nodes.table import Table
+from fgraph.seeds import generator
 
 #: A law, and the two sides that it equates.
 Law = tuple[str, Any, Any]
@@ -81,7 +82,7 @@ def check_domain(
     >>> check_domain("log-probability", 3, engines=["plain"]) < 1e-12
     True
     """
-    domain, alphabet, rng = as_domain(domain), as_alphabet(alphabet), np.random.default_rng(seed)
+    domain, alphabet, rng = as_domain(domain), as_alphabet(alphabet), generator(seed)
     if not domain.supports(alphabet):
         raise InputError(f"{type(domain).__name__} does not support {alphabet}")
     if evidence is None and isinstance(domain, DiscreteDomain | Gaussian):

@@ -19,6 +19,7 @@ from fgraph.graphs.alphabets import Complex, Discrete
 from fgraph.graphs.graph import Graph
 from fgraph.nodes.base import NodeType, defines
 from fgraph.schedules.timetable import Sweep, Timetable
+from fgraph.seeds import generator
 
 _METHODS = ("moments", "mean-field")
 
@@ -190,7 +191,7 @@ def check_rule(
     if not all(isinstance(kind.domain, DiscreteDomain | Gaussian) for kind in kinds):
         raise InputError("check_rule takes discrete and Gaussian domains; try check_domain")
     discrete = defines(node, "table") and all(isinstance(k.alphabet, Discrete) for k in kinds)
-    sets = _trials(np.random.default_rng(seed), [kind.alphabet for kind in kinds], trials)
+    sets = _trials(generator(seed), [kind.alphabet for kind in kinds], trials)
     references = [_Reference(node, kinds, incoming, tolerance) for incoming in sets]
     data = dict(zip(ports, map(_stored, kinds, zip(*sets, strict=True)), strict=True))
     worst = 0.0

@@ -7,25 +7,10 @@ import numpy as np
 
 import fgraph as fg
 from fgraph.cli.console import json_option, print_json, print_table
-from fgraph.files.evidence import _state as state_of
+from fgraph.cli.evidence import evidence_options, observed
 from fgraph.inference.display import summary
 from fgraph.inference.infer import METHODS
 from fgraph.transformations.cluster import MEMORY_LIMIT
-
-
-def _setting(graph: fg.Graph, text: str) -> tuple[str, Any]:
-    """Return the name and state of NAME=STATE. Either may hold an equals sign itself."""
-    errors = []
-    for cut in [place for place, letter in enumerate(text) if letter == "="]:
-        name, state = text[:cut], text[cut + 1 :]
-        try:
-            variable = graph[name.strip()]
-            if not isinstance(variable, fg.Variable):
-                raise fg.InputError(f"{name!r} is an array; name its elements, as in {name}[0]")
-            return variable.name, state_of(variable, state.strip())
-        except fg.InputError as error:
-            errors.append(error)
-    raise fg.InputError(f"--set {text}: {errors[0] if errors else 'the form is NAME=STATE'}")
 
 
 def _marginals(graph: fg.Graph, result: fg.Result) -> dict[str, Any]:
@@ -71,8 +56,7 @@ def _print_marginals(graph: fg.Graph, marginals: dict[str, Any]) -> None:
 
 @click.command()
 @click.argument("model")
-@click.option("--evidence", metavar="FILE", help="Observations: UAI, NAME=STATE lines or JSON.")
-@click.option("--set", "settings", multiple=True, metavar="NAME=STATE", help="An observation.")
+@evidence_options
 @click.option("--method", default="auto", metavar="|".join(METHODS), help="By default auto.")
 @click.option("--map", "most_probable", is_flag=True, help="The most probable assignment.")
 @click.option(
@@ -102,12 +86,8 @@ def infer(
     --set overrides the file of evidence. An option for bp turns the method auto into bp.
     """
     graph = fg.read_model(model)
-    observed = fg.read_evidence(evidence, graph) if evidence else {}
-    chosen: dict[str, Any] = {}
-    for name, state in (_setting(graph, text) for text in settings):
-        if chosen.setdefault(name, state) != state:
-            raise fg.InputError(f"--set gives {name!r} two states: {chosen[name]} and {state}")
-    options |= {"evidence": observed | chosen, "memory": memory * 2**30, "precision": "float64"}
+    options |= {"evidence": observed(graph, evidence, settings), "precision": "float64"}
+    options["memory"] = memory * 2**30
     document: dict[str, Any] = {}
     results = []
     if as_json or not most_probable:

@@ -11,7 +11,6 @@ import fgraph as fg
 from fgraph.cli.console import json_option, print_json, print_table
 from fgraph.cli.evidence import evidence_options, observed
 from fgraph.trees.labels import short_count as short_count
-from fgraph.trees.tree import roots_of as roots_of
 
 #: Variables whose multiplicities the table lists one by one.
 _LISTED = 64

@@ -12,7 +12,7 @@ from fgraph.drawing.render import Picture, dot_text, render
 from fgraph.errors import InputError
 from fgraph.files.storage import FilePath
 from fgraph.graphs.alphabets import Discrete
-from fgraph.graphs.graph import Graph
+from fgraph.graphs.graph import Graph, check_graph
 from fgraph.graphs.handles import Factor, Variable
 from fgraph.nodes.constraints import Parity
 from fgraph.nodes.table import Table
@@ -165,8 +165,7 @@ def draw(
     >>> draw(g).source.count(" -- ")
     3
     """
-    if not isinstance(graph, Graph):
-        raise InputError(f"draw takes a graph, such as code.graph, not a {type(graph).__name__}")
+    check_graph(graph, "draw takes a graph")
     structure, shown = graph.structure, view.choose(graph, around, radius)
     offset = structure.variable_count
     known = _by_variable(graph, beliefs, shown.variables)

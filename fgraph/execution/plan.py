@@ -10,6 +10,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fgraph.arithmetic.context import computing
 from fgraph.arithmetic.values import NotVectorizableError
@@ -22,8 +23,9 @@ from fgraph.execution.batch import Array, Batch, common_kind, gather_inputs, ref
 from fgraph.execution.lowering import Lowering
 from fgraph.execution.program import CHANGE, FIRST_COUNTER, TALLIES, VIOLATION, Outcome, Stop
 from fgraph.execution.state import State
-from fgraph.graphs.graph import Graph
+from fgraph.graphs.graph import Graph, check_graph
 from fgraph.graphs.structure import distinct_rows
+from fgraph.rules.gallager import VotingRule
 from fgraph.schedules.choice import timetable
 
 if TYPE_CHECKING:
@@ -94,8 +96,7 @@ class Plan:
         engine: str = "auto",
         checks: Graph | None = None,
     ) -> None:
-        if not isinstance(graph, Graph):
-            raise InputError(f"a plan needs a Graph, such as a code's `.graph`, not {graph!r}")
+        check_graph(graph, "a plan takes a graph")
         self.graph = graph
         self._engine = _one_of("engine", engine, ("auto", "plain", "compiled"))
         dtype = np.dtype(_one_of("precision", precision, _PRECISIONS))
@@ -125,6 +126,10 @@ class Plan:
             )
             if len(np.unique(taken)) < len(taken):
                 raise InputError("a variable appears twice among the inputs")
+            self._voting = next((r for r in assignment.chosen if isinstance(r, VotingRule)), None)
+            if self._voting is not None:
+                for own in self._inputs:
+                    self._voting.check(own.kind.domain, self._degrees(own))
             by_kind = [rows for _, rows in distinct_rows(assignment.variable_kind[:, None])]
             self._outputs = self._arrays(by_kind if outputs is None else outputs)
             self._lowering = Lowering(
@@ -156,6 +161,18 @@ class Plan:
         listed = given if isinstance(given, list | tuple) else [given]
         arrays = [self.graph.variable_indices(item) for item in listed]
         return [Array(own, common_kind(self._assignment, own)) for own in arrays]
+
+    def _degrees(self, array: Array) -> NDArray[Any]:
+        return self.graph.structure.variable_degrees[array.variables.ravel()]
+
+    def _gathered(self, data: Any) -> dict[str, NDArray[Any]]:
+        """Return the checked data, port by port. A rule of votes weighs the bits' LLRs."""
+        dtype = self._program.outer_dtype
+        arrays = gather_inputs(self.graph, self._inputs, data, dtype)
+        for name, own in zip(list(arrays), self._inputs, strict=False):
+            if self._voting is not None and isinstance(own.kind.domain, LLR):
+                arrays[name] = self._voting.evidence(arrays[name], self._degrees(own)).astype(dtype)
+        return arrays
 
     @property
     def exact(self) -> bool:
@@ -220,7 +237,7 @@ class Plan:
                     "decisions are read from bits in a domain of single numbers, such as LLR; "
                     f"in {type(domain).__name__}, read the beliefs"
                 )
-        arrays = gather_inputs(self.graph, self._inputs, data, program.outer_dtype)
+        arrays = self._gathered(data)
         inputs = list(arrays.values())
         frames = len(inputs[0]) if inputs else 1
         compiled = self._machine_code(frames)
@@ -263,8 +280,7 @@ class Plan:
 
     def start(self, data: Any = None) -> State:
         """Load a batch, as for `run`, and return its state before the first iteration."""
-        given = {} if data is None else data
-        arrays = gather_inputs(self.graph, self._inputs, given, self._program.outer_dtype)
+        arrays = self._gathered({} if data is None else data)
         refuse_nan(arrays)
         inputs = list(arrays.values())
         frames = len(inputs[0]) if inputs else 1

@@ -13,11 +13,10 @@ from typing import Any
 import numpy as np
 
 from fgraph.errors import InputError, Notice
-from fgraph.files.models import check_graph
 from fgraph.files.storage import FilePath, read_text, write_bytes
 from fgraph.files.words import Words, without_comments
 from fgraph.graphs.alphabets import Complex, Discrete
-from fgraph.graphs.graph import Graph
+from fgraph.graphs.graph import Graph, check_graph
 from fgraph.graphs.handles import Variable
 
 #: Where an observation stands in its file, its variable, and what is observed.

@@ -13,7 +13,7 @@ from fgraph.files.storage import (
     write_bytes,
 )
 from fgraph.files.words import without_comments
-from fgraph.graphs.graph import Graph
+from fgraph.graphs.graph import Graph, check_graph
 
 #: For each extension, the module with its `parse` and `text_of`.
 _MODULES = {".uai": "uai", ".bif": "bif", ".fg": "libdai", ".json": "native"}
@@ -37,12 +37,6 @@ def _format(text: str) -> str | None:
         if re.compile(start, re.IGNORECASE).match(text, comments.end() if comments else 0):
             return module
     return None
-
-
-def check_graph(graph: object, usage: str) -> None:
-    """Refuse what is no graph."""
-    if not isinstance(graph, Graph):
-        raise InputError(f"{usage}, not a {type(graph).__name__}; a code's graph is code.graph")
 
 
 def is_model(path: FilePath) -> bool:

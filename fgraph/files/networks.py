@@ -3,8 +3,7 @@
 from typing import Any
 
 from fgraph.errors import InputError
-from fgraph.files.models import check_graph
-from fgraph.graphs.graph import Graph
+from fgraph.graphs.graph import Graph, check_graph
 from fgraph.graphs.parameters import PerFrame
 from fgraph.nodes.base import NodeType
 from fgraph.nodes.table import Table

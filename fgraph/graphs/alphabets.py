@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from fgraph.errors import InputError, LimitError, unknown_name
 
 STATE_LIMIT = 2**30
+LABEL_LIMIT = 2**22
 
 
 @dataclass(frozen=True, init=False)
@@ -23,13 +25,23 @@ class Discrete:
     labels: tuple[Hashable, ...] | None
 
     def __init__(self, states: int | Iterable[Hashable]) -> None:
+        if isinstance(states, range) and (states.start, states.step) == (0, 1):
+            states = states.stop
         if isinstance(states, int | np.integer):
             size, labels = int(states), None
         elif isinstance(states, str) or not isinstance(states, Iterable):
             raise InputError(f"states are a whole number or a list of labels, not {states!r}")
         else:
-            labels = tuple(states)
+            labels = tuple(islice(states, LABEL_LIMIT + 1))
             size = len(labels)
+            if size > LABEL_LIMIT:
+                raise LimitError(
+                    f"an alphabet has at most {LABEL_LIMIT:,} labels; give the number of states"
+                )
+            try:
+                hash(labels)
+            except TypeError:
+                raise InputError("a label is a string, a number or a tuple, not a list") from None
             if len(set(labels)) < size:
                 raise InputError(f"the states {list(labels)} repeat a label")
         if size < 1:

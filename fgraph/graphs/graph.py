@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,8 @@ class Graph:
         return Variables(self, self._add_variables(name, tuple(map(int, sizes)), alphabet))
 
     def _add_variables(self, name: str, shape: tuple[int, ...], states: Any) -> Any:
+        if name is None:
+            raise InputError("the name of a variable is a string, not None")
         alphabet = as_alphabet(states)
         first = self._variable_names.count
         indices = self._variable_names.add(name, shape)
@@ -62,6 +64,11 @@ class Graph:
         self._structure = None
         return indices
 
+    def _copy_variables(self, source: Graph) -> None:
+        arrays = zip(source._variable_names.blocks, source._alphabets, strict=True)
+        for (name, shape), alphabet in arrays:
+            self._add_variables(str(name), shape, alphabet)
+
     def add(self, node: NodeType, *ports: Any, name: str | None = None) -> Any:
         """Add a factor on the variables given, and return it.
 
@@ -69,6 +76,13 @@ class Graph:
         factors. So `add(node, x, y)` joins each x[i] to y[i], while `add(node, *x)` is one
         factor on all of x.
         """
+        if isinstance(node, Variable | Variables):
+            raise InputError("add takes the node first, and then its variables")
+        if len(ports) == 1 and isinstance(ports[0], list | tuple) and len(ports[0]) > 1:
+            raise InputError(
+                "for one factor on a list of variables, write add(node, *variables); "
+                "for a factor on each, add(node, graph[variables])"
+            )
         columns = [self.variable_indices(port) for port in ports]
         try:
             shape = np.broadcast_shapes(*(column.shape for column in columns))
@@ -92,7 +106,14 @@ class Graph:
         """Add a factor for each row of a dense or sparse matrix, on its nonzero columns."""
         from scipy.sparse import csr_array
 
-        rows, columns = csr_array(matrix, copy=True), self.variable_indices(variables).ravel()
+        columns = self.variable_indices(variables).ravel()
+        try:
+            rows = csr_array(matrix if hasattr(matrix, "shape") else np.array(matrix), copy=True)
+            rows.check_format()
+            if np.isnan(rows.data).any():
+                raise ValueError
+        except (TypeError, ValueError):
+            raise InputError("add_rows takes a rectangular matrix of numbers") from None
         if rows.ndim != 2 or rows.shape[1] != len(columns):
             raise InputError(
                 f"a matrix of shape {rows.shape} does not fit {len(columns)} variables"
@@ -114,7 +135,9 @@ class Graph:
         if isinstance(node, type) and issubclass(node, NodeType):
             node = node()
         if not isinstance(node, NodeType):
-            raise InputError(f"a factor needs a node such as Table(...), not {type(node).__name__}")
+            raise InputError(
+                f"a factor needs a node such as Table or Function, not {type(node).__name__}"
+            )
         block = Block(node, self._factor_names.count, starts, variables)
         for field, value in vars(node).items():
             if isinstance(value, PerFactor) and len(value.values) != len(block):
@@ -179,6 +202,17 @@ class Graph:
         indices = self.variable_indices(key)
         return Variables(self, indices) if indices.ndim else Variable(self, int(indices))
 
+    def __contains__(self, key: Any) -> bool:
+        """Whether the graph has the variables with this handle, name or index."""
+        try:
+            self.variable_indices(key)
+        except InputError:
+            return False
+        return True
+
+    def __iter__(self) -> Iterator[Variable]:
+        return iter(self.all_variables)
+
     def factor(self, key: Any) -> Any:
         """Return the factor, or the array of factors, with this name or index."""
         indices = self.factor_indices(key)
@@ -205,10 +239,7 @@ class Graph:
     def copy(self) -> Graph:
         """Return a graph with the same variables and factors, to be extended on its own."""
         clone = Graph()
-        for (name, shape), alphabet in zip(
-            self._variable_names.blocks, self._alphabets, strict=True
-        ):
-            clone._add_variables(str(name), shape, alphabet)
+        clone._copy_variables(self)
         for name, shape in self._factor_names.blocks:
             clone._factor_names.add(name, shape)
         clone._blocks = list(self._blocks)
@@ -229,3 +260,9 @@ class Graph:
             f"Graph({self._variable_names.count} variables, "
             f"{self._factor_names.count} factors, {edges} edges)"
         )
+
+
+def check_graph(graph: object, usage: str) -> None:
+    """Refuse what is no graph."""
+    if not isinstance(graph, Graph):
+        raise InputError(f"{usage}, not a {type(graph).__name__}; a code's graph is code.graph")

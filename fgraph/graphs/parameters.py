@@ -40,6 +40,14 @@ class PerFrame:
     complex: bool = False
     shared: bool = False
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str):
+            raise InputError(f"PerFrame takes the name of the data, not {self.name!r}")
+        sizes = self.shape if isinstance(self.shape, tuple | list) else (self.shape,)
+        if not all(isinstance(size, int | np.integer) and size > 0 for size in sizes):
+            raise InputError(f"a shape is made of whole numbers from 1 up, not {self.shape!r}")
+        object.__setattr__(self, "shape", tuple(map(int, sizes)))
+
 
 def with_parameters(node: N, values: Mapping[str, Any]) -> N:
     """Return a copy of a node with some attributes replaced, unchecked."""

@@ -82,11 +82,10 @@ class ByName(Mapping[str, Any]):
         return self._read(self._graph.variable_indices(key))
 
     def __contains__(self, key: object) -> bool:
-        try:
-            self._graph.variable_indices(key)
-        except InputError:
-            return False
-        return True
+        return key in self._graph
+
+    def get(self, key: Any, default: Any = None) -> Any:
+        return self[key] if key in self else default  # noqa: SIM401 (this is `get`)
 
     def __iter__(self) -> Iterator[str]:
         return (self._graph[index].name for index in range(self._count))

@@ -79,7 +79,7 @@ class _OfList(Potential):
         if getattr(self.node, "weights", None) is None:
             return np.ones((1, len(self._rows)))
         count = len(self.group.factors) if isinstance(self.node.weights, PerFactor) else 1
-        return np.array([select(self.node, row).configuration_weights() for row in range(count)])
+        return np.array([select(self.node, row)._row_weights() for row in range(count)])
 
     @property
     def entries(self) -> int:
@@ -105,7 +105,7 @@ class _OfTrellis(Potential):
         if isinstance(self.node, Parity):
             return [np.array([[0, 1], [1, 0]])] * len(self.shape)
         # The state says whether an input has decided the output.
-        decides = np.arange(2) == self.node.controlling
+        decides = np.arange(2) == self.node._controlling
         last = np.where([~decides, decides], 0, -1)
         return [np.array([decides, [1, 1]])] * (len(self.shape) - 1) + [last]
 

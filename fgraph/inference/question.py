@@ -19,7 +19,7 @@ from fgraph.domains.symbolic import Symbolic
 from fgraph.errors import InputError, unknown_name
 from fgraph.execution.assignment import Assignment, as_domain
 from fgraph.execution.kernels import Kind
-from fgraph.graphs.graph import Graph
+from fgraph.graphs.graph import Graph, check_graph
 from fgraph.graphs.handles import Indices
 from fgraph.graphs.parameters import PerFactor, PerFrame, with_parameters
 from fgraph.graphs.structure import Group, distinct_rows
@@ -84,8 +84,7 @@ class Question:
     def __init__(
         self, graph: Graph, evidence: Any, domain: Any, rule: Any, precision: Any, maximum: bool
     ) -> None:
-        if not isinstance(graph, Graph):
-            raise InputError(f"inference takes a Graph, not {type(graph).__name__}")
+        check_graph(graph, "inference takes a graph")
         self.graph, self.structure, self.rule = graph, graph.structure, rule
         self.dtype = _number_type(graph, evidence, domain, precision)
         with computing(self.dtype):

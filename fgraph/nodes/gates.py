@@ -19,9 +19,9 @@ def _check_gate(alphabets: Sequence[Alphabet]) -> None:
 
 
 class Gate(NodeType):
-    """A gate whose output is `controlling` if any input is, and otherwise the opposite."""
+    """A gate whose output is `_controlling` if any input is, and otherwise the opposite."""
 
-    controlling: ClassVar[int]
+    _controlling: ClassVar[int]
 
     def check(self, alphabets: Sequence[Alphabet]) -> None:
         _check_gate(alphabets)
@@ -29,8 +29,8 @@ class Gate(NodeType):
     def table(self, alphabets: Sequence[Any]) -> Any:
         check_table_size(2 ** len(alphabets))
         table = np.zeros((2,) * len(alphabets), np.int8)
-        table[..., self.controlling] = 1
-        table[(1 - self.controlling,) * (len(alphabets) - 1)] ^= 1
+        table[..., self._controlling] = 1
+        table[(1 - self._controlling,) * (len(alphabets) - 1)] ^= 1
         return table
 
 
@@ -38,14 +38,14 @@ class Gate(NodeType):
 class And(Gate):
     """The last bit is 1 if all the others are, and otherwise 0."""
 
-    controlling: ClassVar[int] = 0
+    _controlling: ClassVar[int] = 0
 
 
 @dataclass(frozen=True)
 class Or(Gate):
     """The last bit is 1 if any of the others is, and otherwise 0."""
 
-    controlling: ClassVar[int] = 1
+    _controlling: ClassVar[int] = 1
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ class Sparse(NodeType):
         """Return the allowed configurations: a row for each, with a state for each port."""
         raise NotImplementedError
 
-    def configuration_weights(self) -> Any:
+    def _row_weights(self) -> Any:
         """Return the factor's value on each configuration, or None if all are 1."""
         return self.weights
 
@@ -61,7 +61,7 @@ class Sparse(NodeType):
                 raise InputError(f"it names state {state} on port {port}, which has {size} states")
 
     def table(self, alphabets: Sequence[Any]) -> Any:
-        shape, weights = sizes(alphabets), self.configuration_weights()
+        shape, weights = sizes(alphabets), self._row_weights()
         check_table_size(math.prod(shape))
         table = np.zeros(shape, np.int8 if weights is None else np.asarray(weights).dtype)
         table[tuple(self.configurations().T)] = 1 if weights is None else weights
@@ -136,5 +136,5 @@ class TrellisSection(Sparse):
         outputs = [] if self.outputs is None else [self.outputs[branches]]
         return np.column_stack([np.argwhere(branches), *outputs, self.next_state[branches]])
 
-    def configuration_weights(self) -> Any:
+    def _row_weights(self) -> Any:
         return None if self.weights is None else self.weights[self.next_state >= 0]

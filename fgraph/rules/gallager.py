@@ -22,7 +22,7 @@ class VotingRule(Rule):
 
     A bit of degree d sends what it has received, unless at least b of its other d - 1 checks vote
     against that. This is the sign of a plain sum in which the received bit has a weight within 1
-    of 2b - d, so the engine's variables do it once their evidence has gone through `evidence`.
+    of 2b - d, so the engine's variables do it: a plan passes its inputs through `evidence`.
 
     Attributes:
         threshold: b, which is held from d/2 to d - 1; or None for a majority of the d votes.

@@ -7,7 +7,7 @@ from fgraph import ops
 from fgraph.domains.base import DiscreteDomain
 from fgraph.nodes.gates import Gate
 from fgraph.rules.base import rule
-from fgraph.rules.semiring import Semiring
+from fgraph.rules.elements import Elements
 
 
 @rule(Gate, DiscreteDomain, name="sum-product", exact=True)
@@ -18,9 +18,9 @@ def gate(
 
     Nothing is subtracted, so a small weight beside a large one keeps its digits.
     """
-    ring = Semiring.of(domains)
+    ring = Elements.of(domains)
     plus, times = ring.plus, ring.times
-    order = slice(None, None, 1 if node.controlling else -1)
+    order = slice(None, None, 1 if node._controlling else -1)
 
     def scaled(pair: Any) -> Any:
         """Keep a long product of weights from leaving the range of the numbers."""

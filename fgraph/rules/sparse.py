@@ -11,19 +11,19 @@ from fgraph.domains.base import DiscreteDomain
 from fgraph.errors import InputError
 from fgraph.nodes.sparse import Sparse, TrellisSection
 from fgraph.rules.base import Rule, rule
+from fgraph.rules.elements import Elements
 from fgraph.rules.names import named
-from fgraph.rules.semiring import Semiring
 
 
 def _extrinsics(
-    ring: Semiring,
+    ring: Elements,
     incoming: list[Any],
     node: Sparse,
     domains: Sequence[DiscreteDomain],
     sends: Sequence[bool] | None,
 ) -> dict[int, Any]:
     """For each port that sends and each state, sum the product of the other ports."""
-    rows, weights = node.configurations(), node.configuration_weights()
+    rows, weights = node.configurations(), node._row_weights()
     messages = [ring.read(d, m) for d, m in zip(domains, incoming, strict=True)]
     if weights is None:
         weights = np.full(len(rows), ring.one, messages[0].dtype)
@@ -54,7 +54,7 @@ def by_configurations(
     On a chain of trellis sections this is the algorithm of Bahl, Cocke, Jelinek and Raviv, and
     in max-product Viterbi's.
     """
-    ring = Semiring.of(domains)
+    ring = Elements.of(domains)
     for port, sums in _extrinsics(ring, incoming, node, domains, sends).items():
         outgoing[port] = ring.write(domains[port], sums)
 
@@ -79,7 +79,7 @@ def max_log(scale: float = 1.0) -> Rule:
         sends: Sequence[bool] | None = None,
         remaining: Any = 1,
     ) -> None:
-        ring = Semiring(logarithmic=True, maximum=True)
+        ring = Elements(logarithmic=True, maximum=True)
         for port, logs in _extrinsics(ring, incoming, node, domains, sends).items():
             own = ops.where(remaining == 0, 1.0, scale) if port == 1 and scale != 1 else 1.0
             outgoing[port] = ring.write(domains[port], logs * own)

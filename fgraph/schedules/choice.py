@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fgraph.errors import InputError, unknown_name
-from fgraph.graphs.graph import Graph
+from fgraph.graphs.graph import Graph, check_graph
 from fgraph.schedules.serial import ColumnLayered, Flooding, Layered, RandomOrder, Residual
 from fgraph.schedules.timetable import Schedule, Sweep, Timetable, check_sweep_count
 from fgraph.schedules.tree import Tree, forest_depths
@@ -24,6 +24,7 @@ NAMED: dict[str, Schedule] = {
 
 def timetable(graph: Graph, schedule: Schedule | str | None = None) -> Timetable:
     """Return the checked timetable of a schedule: by default `tree`, or on loops `flooding`."""
+    check_graph(graph, "a schedule takes a graph")
     edge_count = graph.structure.edge_count
     schedule = graph.schedule if schedule is None else schedule
     if schedule is None:

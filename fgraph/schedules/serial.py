@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from fgraph.errors import InputError
 from fgraph.graphs.graph import Graph
 from fgraph.graphs.handles import Indices
 from fgraph.schedules.timetable import Sweep, Timetable, check_sweep_count
+from fgraph.seeds import generator
 
 
 def chosen_factors(graph: Graph, factors: Any) -> Indices:
@@ -81,10 +81,7 @@ class RandomOrder:
 
     def __call__(self, graph: Graph) -> Timetable:
         check_sweep_count(self.period)
-        try:
-            rng, count = np.random.default_rng(self.seed), graph.structure.factor_count
-        except (TypeError, ValueError):
-            raise InputError(f"a seed is a whole number from 0 up, not {self.seed!r}") from None
+        rng, count = generator(self.seed), graph.structure.factor_count
         sweeps = [Layered(rng.permutation(count))(graph) for _ in range(self.period)]
         return Timetable(sweeps, period=self.period)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fgraph.errors import InputError
-from fgraph.graphs.graph import Graph
+from fgraph.graphs.graph import Graph, check_graph
 from fgraph.graphs.handles import Indices
 from fgraph.graphs.names import Names
 from fgraph.graphs.structure import Block, Structure, distinct_rows, ranges
@@ -114,8 +114,7 @@ def _free_names(names: Names) -> Iterator[str]:
 def _add_variables(graph: Graph, result: Graph, split: Any) -> Indices:
     """Copy the variables, add an array of states for each alphabet, and find each tree's first."""
     structure = graph.structure
-    for (name, shape), alphabet in zip(graph._variable_names.blocks, graph._alphabets, strict=True):
-        result._add_variables(str(name), shape, alphabet)
+    result._copy_variables(graph)
     factors, firsts = np.flatnonzero(split), np.zeros(structure.factor_count, np.intp)
     kinds = structure.variable_alphabet[structure.edge_variable[structure.factor_starts[factors]]]
     names = _free_names(graph._variable_names)
@@ -149,8 +148,7 @@ def binarize(
     >>> binarize(g, "unbalanced")
     Graph(13 variables, 6 factors, 18 edges)
     """
-    if not isinstance(graph, Graph):
-        raise InputError(f"binarize takes a graph, such as code.graph, not {type(graph).__name__}")
+    check_graph(graph, "binarize takes a graph")
     shape, structure, result = checked_shape(shape), graph.structure, Graph()
     split, degrees = _chosen(graph, factors), structure.factor_degrees
     first_state = _add_variables(graph, result, split)

@@ -10,7 +10,7 @@ import numpy as np
 import fgraph.rules.cluster  # noqa: F401
 from fgraph.errors import InputError, LimitError
 from fgraph.graphs.alphabets import Discrete
-from fgraph.graphs.graph import Graph
+from fgraph.graphs.graph import Graph, check_graph
 from fgraph.graphs.handles import Indices
 from fgraph.graphs.parameters import PerFactor
 from fgraph.graphs.structure import Group
@@ -62,13 +62,13 @@ class _Clique:
 
 
 def cluster(
-    graph: Graph, observed: Mapping[Any, Any] | None = None, *, memory: float = MEMORY_LIMIT
+    graph: Graph, evidence: Mapping[Any, Any] | None = None, *, memory: float = MEMORY_LIMIT
 ) -> JunctionTree:
     """Return a junction tree of a discrete graph. No cluster's table is formed.
 
     Args:
         graph: A graph whose factors all have tables.
-        observed: States to fix first, which cuts the loops through those variables.
+        evidence: States to fix first, which cuts the loops through those variables.
         memory: The most bytes that inference on the tree may take.
 
     Raises:
@@ -83,10 +83,11 @@ def cluster(
     """
     from fgraph.inference.evidence import observed_states
 
+    check_graph(graph, "cluster takes a graph")
     check_tabular(graph)
     if graph.structure.frame_parameters:
         raise InputError("a graph with PerFrame parameters is clustered by infer, one frame a time")
-    states = observed_states(graph, observed or {})
+    states = observed_states(graph, evidence or {})
     return junction_tree(graph, list(graph.structure.groups), states, memory)
 
 
@@ -147,8 +148,7 @@ def junction_tree(
             f"{_in_units(tree.memory)}, past the limit of {_in_units(memory)}"
         )
 
-    for (name, shape), alphabet in zip(graph._variable_names.blocks, graph._alphabets, strict=True):
-        tree._add_variables(str(name), shape, alphabet)
+    tree._copy_variables(graph)
     _add_separators(tree, [c for c in cliques if c.parent], entries)
     smallest = {}
     for clique in sorted(cliques, key=lambda c: -entries(c.variables)):

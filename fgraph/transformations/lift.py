@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from fgraph.errors import InputError, LimitError
-from fgraph.graphs.graph import Graph
+from fgraph.graphs.graph import Graph, check_graph
+from fgraph.seeds import generator
 from fgraph.transformations.copies import add_copies, copy_factors
 
 #: Nodes and edges of a cover.
@@ -31,6 +32,7 @@ def lift(graph: Graph, degree: int, *, permutations: Any = None, seed: int = 0) 
     >>> lift(g, 4)
     Graph(12 variables, 4 factors, 12 edges)
     """
+    check_graph(graph, "lift takes a graph")
     structure = graph.structure
     if not isinstance(degree, int | np.integer) or degree < 1:
         raise InputError(f"the degree of a cover is a whole number from 1 up, not {degree!r}")
@@ -42,7 +44,7 @@ def lift(graph: Graph, degree: int, *, permutations: Any = None, seed: int = 0) 
         )
     straight = np.tile(np.arange(degree), (structure.edge_count, 1))
     if permutations is None:
-        permutations = np.random.default_rng(seed).permuted(straight, axis=1)
+        permutations = generator(seed).permuted(straight, axis=1)
     try:
         crossed = np.asarray(permutations)
     except ValueError:

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fgraph.drawing.graph import Picture
 from fgraph.drawing.labels import ACCENT, FAINT, INK
-from fgraph.drawing.render import dot_text
+from fgraph.drawing.render import dot_text, render
 from fgraph.drawing.view import PICTURE_NODE_LIMIT
 from fgraph.errors import InputError, LimitError
 from fgraph.graphs.graph import Graph
@@ -89,7 +88,4 @@ class ReliabilityTree(Graph):
         circle = "shape=circle, fixedsize=shape, width=0.42"
         font = f'fontname="Helvetica,Arial,sans-serif", fontsize=10, fontcolor="{INK}"'
         head = ["layout=neato", "pad=0.1", f"node [{circle}, {font}]"]
-        picture = Picture("graph fgraph {\n" + "".join(f"  {x};\n" for x in head + lines) + "}\n")
-        if path is not None:
-            picture.save(path)
-        return picture
+        return render("graph fgraph {\n" + "".join(f"  {x};\n" for x in head + lines) + "}\n", path)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from fgraph.drawing.render import FORMATS, Picture
 from fgraph.errors import InputError, LimitError, unknown_name
 from fgraph.files.storage import FilePath, extension_of
-from fgraph.graphs.graph import Graph
+from fgraph.graphs.graph import Graph, check_graph
 from fgraph.graphs.handles import Factor, Factors, Indices, Variable, Variables
 from fgraph.schedules.choice import timetable
 from fgraph.transformations.copies import add_copies, copy_factors
@@ -78,10 +78,7 @@ def computation_tree(
     >>> computation_tree(g, root=0, iterations=4).multiplicities.tolist()
     [3, 3, 3]
     """
-    if not isinstance(graph, Graph):
-        raise InputError(
-            f"a computation tree needs a Graph, such as code.graph, not a {type(graph).__name__}"
-        )
+    check_graph(graph, "computation_tree takes a graph")
     roots = roots_of(graph, root)
     if not roots.size:
         raise InputError("a computation tree needs a root")

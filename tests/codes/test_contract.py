@@ -57,7 +57,7 @@ def test_the_encoder_is_linear_and_fills_the_null_space(code, messages):
 
 def test_its_graph_decodes_a_good_channel(code, messages):
     words = code.encode(messages)
-    decoded = codes.decode(code, codes.transmit(code, words, 8 - 10 * np.log10(code.rate), rng=1))
+    decoded = codes.decode(code, codes.transmit(code, words, 8 - 10 * np.log10(code.rate), seed=1))
     assert (decoded.bits == words).all()
     assert decoded.valid.all()
     assert decoded.message is None or (decoded.message == messages).all()

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import fgraph as fg
-from codes import analog
+from codes import analog, analysis
 from codes.cli.options import Command
 from codes.cli.sources import load_source, transpose_option
 from codes.simulation.plotting import check_picture_path
@@ -40,8 +40,8 @@ def _network_argument(command: Command) -> Command:
         if redundant_checks is not None:
             if isinstance(loaded, fg.Graph | analog.Module):
                 raise fg.InputError(f"--redundant-checks is for a code, unlike {source}")
-            loaded = analog.with_redundant_checks(loaded, redundant_checks)
-        return command(design=analog.network(loaded, balanced=binarize == "balanced"), **given)
+            loaded = analysis.with_redundant_checks(loaded, redundant_checks)
+        return command(design=analog.network(loaded, binarize=binarize), **given)
 
     return with_network
 
@@ -50,7 +50,7 @@ def _chip_options(command: Command) -> Command:
     for option in (
         click.option("--chip", default=0, help="The number of the chip: the seed of its errors."),
         click.option("--mismatch", default=0.0, help="The spread of the transistors, as 0.05."),
-        click.option("--llr", type=number_list, metavar="LIST", help="An LLR for each input."),
+        click.option("--llrs", type=number_list, metavar="LIST", help="An LLR for each input."),
     ):
         command = option(command)
     return command
@@ -95,7 +95,7 @@ def network(design: analog.Network, output: str | None, as_json: bool) -> None:
 @json_option
 def settle(
     design: analog.Network,
-    llr: list[float] | None,
+    llrs: list[float] | None,
     mismatch: float,
     chip: int,
     dynamic_range: float,
@@ -106,13 +106,13 @@ def settle(
     as_json: bool,
 ) -> None:
     """Follow the network of SOURCE (a code, a model, or a gate such as gate:xor) as it settles."""
-    if llr is None and design.inputs:
-        raise fg.InputError(f"give the {len(design.inputs)} inputs, as in --llr 2,-1,...")
+    if llrs is None and design.inputs:
+        raise fg.InputError(f"give the {len(design.inputs)} inputs, as in --llrs 2,-1,...")
     if plot is not None:
         check_picture_path(plot)
     made = analog.Chip(design, mismatch, chip, dynamic_range)
-    run = made.settle(llr or (), time_constant=_time_constants(time_constant), duration=duration)
-    found = {"outputs": run.final} | ({"spice": made.spice(llr)} if spice else {})
+    run = made.settle(llrs or (), time_constant=_time_constants(time_constant), duration=duration)
+    found = {"outputs": run.final} | ({"spice": made.spice(llrs)} if spice else {})
     if plot is not None:
         run.plot(plot)
     wires = design.outputs.items()
@@ -148,7 +148,7 @@ def settle(
 @json_option
 def netlist(
     design: analog.Network,
-    llr: list[float] | None,
+    llrs: list[float] | None,
     mismatch: float,
     chip: int,
     bias: float,
@@ -157,7 +157,7 @@ def netlist(
     as_json: bool,
 ) -> None:
     """Write a SPICE netlist for SOURCE: a code, a model, or a gate such as gate:xor."""
-    text = analog.Chip(design, mismatch, chip).netlist(llr, bias=bias, duration=duration)
+    text = analog.Chip(design, mismatch, chip).netlist(llrs, bias=bias, duration=duration)
     if output is not None:
         fg.plugin.write_bytes(output, text.encode())
     if as_json:

@@ -43,14 +43,14 @@ def matrices(code: codes.Code, samples: int | None, seed: int, as_json: bool) ->
 
 
 def _facts(own: Candidate) -> dict[str, Any]:
-    rates = {"coded_ber": own.ber, "standard_error": own.standard_error}
+    rates = {"coded_ber": own.coded_ber, "standard_error": own.standard_error}
     return rates | _weights(WeightClass.of(own.code.matrix))
 
 
 @click.command()
 @code_argument
 @click.option("--ebn0", type=float, required=True, help="In dB.")
-@click.option("--redundant-rows", default=0, help="Rows to add to the matrix.")
+@click.option("--redundant-checks", default=0, help="Rows to add to the matrix.")
 @click.option("--candidates", default=100, show_default=True, help="The most matrices to try.")
 @click.option("--frames", type=float, metavar="INTEGER", help="Frames to screen each one on.")
 @click.option("--seed", default=0, help="The seed of the frames and of the moves.")
@@ -75,17 +75,17 @@ def best_matrix(
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("matrices", total=options["candidates"])
         found = codes.analysis.search_matrix(
-            code, progress=lambda _: bar.advance(task), **options, **decoding
+            code, callback=lambda _: bar.advance(task), **options, **decoding
         )
     if output:
         codes.save(found.best.code, output)
     if plot:
         figure, (ax,) = charts.new_figure()
         rates, margins = zip(
-            *((c.ber, 1.96 * c.standard_error) for c in found.screened), strict=True
+            *((c.coded_ber, 1.96 * c.standard_error) for c in found.screened), strict=True
         )
         ax.errorbar(range(1, len(rates) + 1), rates, margins, fmt="o", label="screened")
-        ax.axhline(found.given.ber, color="C1", linestyle="--", label="the matrix given")
+        ax.axhline(found.given.coded_ber, color="C1", linestyle="--", label="the matrix given")
         ax.set(xlabel="rank", ylabel="bit error rate", yscale="log")
         ax.xaxis.get_major_locator().set_params(integer=True)
         ax.legend(loc="upper left")
@@ -100,7 +100,7 @@ def best_matrix(
     rows = (
         [
             name,
-            f"{c.ber:.2e} ± {1.96 * c.standard_error:.1e}",
+            f"{c.coded_ber:.2e} ± {1.96 * c.standard_error:.1e}",
             *_cells(WeightClass.of(c.code.matrix)),
         ]
         for name, c in named

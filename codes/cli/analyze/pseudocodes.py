@@ -9,23 +9,17 @@ import numpy as np
 
 import codes
 from codes.analysis import charts
-from codes.analysis.arguments import whole_number
 from codes.cli.analyze.outputs import matrix_option, plot_option
 from codes.cli.options import code_argument
 from fgraph import InputError
 from fgraph.cli.console import json_option, number_list, print_json, print_table
-from fgraph.cli.tree import roots_of, short_count, unroll_options
+from fgraph.cli.tree import short_count, unroll_options
 
 #: Lines of a table that may be very long. The JSON has them all.
 _LINES = 20
 
 #: Up to this length the minimal pseudocodewords are listed by default, and not searched for.
 _LISTED_LENGTH = 16
-
-
-def _pseudocode(code: codes.Code, root: str, **options: Any) -> codes.analysis.Pseudocode:
-    graph = codes.Code(code.matrix).graph
-    return codes.analysis.Pseudocode(code, graph.variable_indices(roots_of(graph, root)), **options)
 
 
 def _head(columns: list[str], rows: list[Any], title: str) -> None:
@@ -43,8 +37,8 @@ def pseudocode(
     code: codes.Code, words: bool, plot: str | None, as_json: bool, **options: Any
 ) -> None:
     """The code that decoding CODE for some iterations really decodes: its size and its skew."""
-    own = _pseudocode(code, **options)
-    sizes, skews = own.sizes(), own.tree.skew_degrees()
+    own = codes.analysis.Pseudocode(code, **options)
+    sizes, skews = own.sizes(), [tree.skew_degrees for tree in own.tree.by_iteration()]
     rows = [
         {"n": n, "checks": checks, "k": k, "skew_degrees": skew}
         for (n, checks, k), skew in zip(sizes, skews, strict=True)
@@ -88,7 +82,7 @@ def deviations(
     **options: Any,
 ) -> None:
     """The deviations of a computation tree of CODE, and their bound on min-sum's errors."""
-    own = _pseudocode(code, **options).deviations
+    own = codes.analysis.Pseudocode(code, **options).deviations
     name, counts = ("weight", own.weights) if weights_only else ("pseudoweight", own.pseudoweights)
     bounds = [] if weights_only or not code.k else list(zip(ebn0, own.bound(ebn0), strict=True))
     if plot:
@@ -163,7 +157,7 @@ def pseudocodewords(
 @json_option
 def cover(code: codes.Code, degree: int, seed: int, output: str, as_json: bool) -> None:
     """Write a random cover of the Tanner graph of CODE. Copy j of bit i is bit i·degree + j."""
-    lifted = codes.analysis.cover(code, degree, seed=whole_number("the seed", seed, 0))
+    lifted = codes.analysis.cover(code, degree, seed=seed)
     codes.save(lifted, output)
     facts = {"n": lifted.n, "k": lifted.k, "girth": codes.analysis.girth(lifted)}
     if as_json:

@@ -44,6 +44,8 @@ def threshold(
     """The threshold, by density evolution, for the degrees of CODE or for those given."""
     if sum(own is not None for own in degrees.values()) != (2 if code is None else 0):
         raise fg.InputError("give either a code, or both --variable-degrees and --check-degrees")
+    if at is not None and not plot:
+        raise fg.InputError("--at says what to plot; add --plot FILE")
     if code is None:
         ensemble = codes.analysis.Ensemble(**degrees)
     else:
@@ -53,7 +55,7 @@ def threshold(
     if plot:
         at = 0.97 * value if at is None else at
         figure, (chart, evolution) = charts.new_figure(2)
-        ensemble.exit_chart(at, name).draw_on(chart)
+        ensemble.exit_chart(at, name).plot(ax=chart)
         errors = ensemble.evolve(at, name, 200)
         evolution.semilogy(errors[: (errors > 1e-7).sum() + 1])
         evolution.set(xlabel="iterations", ylabel="error rate of a message", ylim=(1e-7, 1))

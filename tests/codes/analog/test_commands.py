@@ -27,7 +27,7 @@ def test_network(command, tmp_path):
 
 
 def test_settle(command, tmp_path):
-    arguments = "analyze", "settle", "gate:xor", "--llr", "-2,3"
+    arguments = "analyze", "settle", "gate:xor", "--llrs", "-2,3"
     spice = ["--spice"] if shutil.which("ngspice") else []
     found = command.json(
         *arguments, *spice, "--time-constant", "xor=3", "--plot", tmp_path / "a.svg"

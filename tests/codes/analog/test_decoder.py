@@ -49,14 +49,16 @@ def test_a_study_counts_what_each_chip_decodes():
 
 def test_redundant_checks_keep_the_code():
     for name, count in (CODE, 11), ("regular:60,3,6", 25):
-        code, more = codes.load(name), analog.with_redundant_checks(name, count)
+        code, more = codes.load(name), codes.analysis.with_redundant_checks(name, count)
         rows = more.matrix.toarray()
         assert len(np.unique(rows, axis=0)) == code.matrix.shape[0] + count
         assert more.k == code.k
         assert not more.syndrome(code.encode(np.eye(code.k))).any()
-    assert analog.with_redundant_checks(CODE, 11).matrix.sum(axis=1).tolist() == [4] * 14 + [8]
-    with pytest.raises(fg.InputError, match="offers 11 redundant checks"):
-        analog.with_redundant_checks(CODE, 12)
+    assert codes.analysis.with_redundant_checks(CODE, 11).matrix.sum(axis=1).tolist() == [
+        4
+    ] * 14 + [8]
+    with pytest.raises(fg.InputError, match="has 11 more checks"):
+        codes.analysis.with_redundant_checks(CODE, 12)
 
 
 def test_the_loss_example(examples, capsys):

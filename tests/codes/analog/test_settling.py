@@ -61,7 +61,7 @@ def test_trajectory_follows_the_differential_equation():
 @pytest.mark.parametrize("name", ["tailbiting:9,7,5", "extended-hamming:8,4", "tailbiting:6,7,5,3"])
 def test_the_ideal_network_settles_on_the_fixed_point_of_the_discrete_decoder(name):
     code, rng = codes.load(name), np.random.default_rng(0)
-    llrs = codes.transmit(code, code.encode(rng.integers(2, size=(30, code.k))), 2, rng=rng)
+    llrs = codes.transmit(code, code.encode(rng.integers(2, size=(30, code.k))), 2, seed=rng)
     options = {"stop": "converged", "precision": "float64", "iterations": 500, "tolerance": 1e-10}
     discrete = codes.decode(code, llrs, **options)
     found = codes.decode(code, llrs, "analog", engine="compiled", **options)

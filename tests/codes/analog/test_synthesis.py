@@ -43,7 +43,7 @@ def test_network_of_any_tree_gives_the_marginals(degrees, seed):
 @pytest.mark.parametrize("balanced", [True, False])
 @pytest.mark.parametrize("degree", [3, 4, 7])
 def test_a_check_takes_three_modules_for_each_bit_past_two(degree, balanced):
-    design = analog.network([[1] * degree], balanced=balanced)
+    design = analog.network([[1] * degree], binarize="balanced" if balanced else "unbalanced")
     counts = {module.name: count for module, count in design.counts.items()}
     assert counts == {"xor": 3 * (degree - 2), "equality": degree}
     llrs = np.random.default_rng(0).normal(1, 1, degree)

@@ -84,7 +84,7 @@ def test_failures_of_tanners_code_show_its_8_2_trapping_set():
     met = code.matrix.toarray()[:, sets[0].bits].sum(axis=1)
     assert Counter(met[met > 0]) == {2: 11, 1: 2}
     assert np.flatnonzero(met == 1).tolist() == list(sets[0].odd_checks)
-    assert sets[0].draw().decode().count('fill="#c62838"') == 2
+    assert sets[0].draw().svg.count('fill="#c62838"') == 2
 
 
 def test_failures_on_the_erasure_channel_are_stopping_sets():

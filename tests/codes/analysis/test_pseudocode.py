@@ -61,7 +61,8 @@ def tree_words(own):
 
 def small_tree(matrix, schedule="flooding"):
     trees = (
-        codes.analysis.Pseudocode(matrix, 0, iterations, schedule) for iterations in (3, 2, 1, 0)
+        codes.analysis.Pseudocode(matrix, 0, iterations, schedule=schedule)
+        for iterations in (3, 2, 1, 0)
     )
     return next(own for own in trees if own.n <= 13)
 
@@ -69,7 +70,7 @@ def small_tree(matrix, schedule="flooding"):
 @pytest.mark.parametrize("name", MATRICES)
 def test_table_iii(name):
     tree = codes.analysis.Pseudocode(code_of(name), root=range(8), iterations=4).tree
-    assert [bits.tolist() for bits, _ in tree.by_iteration()][1:] == TABLE_III[name]
+    assert [own.multiplicities.tolist() for own in tree.by_iteration()][1:] == TABLE_III[name]
 
 
 @pytest.mark.parametrize(
@@ -147,7 +148,7 @@ def test_deviations_of_a_regular_code_have_a_closed_form():
 
 def test_the_bound_holds_for_min_sum():
     code = codes.load("hamming:7,4")
-    llrs = codes.transmit(code, np.zeros((200_000, 7)), 6, rng=0)
+    llrs = codes.transmit(code, np.zeros((200_000, 7)), 6, seed=0)
     rate = codes.decode(code, llrs, rule="min-sum", iterations=2, stop="none").bits[:, 4].mean()
     assert 0 < rate < codes.analysis.Pseudocode(code, 4, 2).deviations.bound(6) < 100 * rate
 

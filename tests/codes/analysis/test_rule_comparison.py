@@ -42,7 +42,7 @@ def test_a_fit_beats_the_mid_cell_values(command, tmp_path):
     (tmp_path / "tables.py").write_text(source)
     code, rng = codes.load("dsc:21"), np.random.default_rng(1)
     sent = code.encode(rng.integers(2, size=(60_000, code.k)))
-    llrs = codes.transmit(code, sent, 4, rng=rng)
+    llrs = codes.transmit(code, sent, 4, seed=rng)
     fitted, sampled = (
         (codes.decode(code, llrs, rule=rule, iterations=8).bits != sent).any(axis=1)
         for rule in (f"{tmp_path / 'tables.py'}:fitted", "lookup-sum:1,4")

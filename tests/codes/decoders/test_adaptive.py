@@ -38,7 +38,7 @@ def scaled_minimum(others):
 def test_iterations_equal_the_equations(name, rule, message, engine):
     code = codes.load(name)
     llrs = np.random.default_rng(0).normal(6 if code.n > 99 else 2, 2, (3, code.n))
-    options = {"iterations": 2, "stop": "none", "damping": 0.4, "rule": rule, "engine": engine}
+    options = {"iterations": 2, "stop": "none", "damping": 0.6, "rule": rule, "engine": engine}
     decoded = codes.decode(code, llrs, "abp", **options)
     for soft, found in zip(llrs, decoded.llr, strict=True):
         for _ in range(2):
@@ -71,7 +71,7 @@ def test_alone_it_beats_algebraic_decoding():
 
 def test_rounds_only_improve_on_osd_and_an_early_stop_loses_nothing_proven():
     code = codes.load("bch:15,7")
-    llrs = codes.transmit(code, np.zeros((2000, 15)), 0.0, rng=0).astype(float)
+    llrs = codes.transmit(code, np.zeros((2000, 15)), 0.0, seed=0).astype(float)
 
     def cost(decoder, **options):
         decoded = codes.decode(code, llrs, decoder, iterations=5, engine="plain", **options)
@@ -88,7 +88,7 @@ def test_rounds_only_improve_on_osd_and_an_early_stop_loses_nothing_proven():
 
 def test_the_tolerance_stops_the_frames_whose_odds_are_below_it():
     code = codes.load("random:40,20")
-    llrs = codes.transmit(code, np.zeros((300, 40)), 2.0, rng=0).astype(float)
+    llrs = codes.transmit(code, np.zeros((300, 40)), 2.0, seed=0).astype(float)
     options = {"iterations": 1, "stop": "none", "tolerance": 0.01, "engine": "plain"}
     noise = codes.decode(code, llrs, "osd:0").bits != (llrs < 0)
     wrong = 1 / (1 + np.exp(abs(llrs)))
@@ -121,7 +121,7 @@ def test_degenerate_matrices(decoder, stop):
 @pytest.mark.parametrize(
     ("option", "message"),
     [
-        ({"damping": 0}, "share of the extrinsic"),
+        ({"damping": 1}, "below 1"),
         ({"stop": "converged"}, "parity or none"),
         ({"iterations": 0}, "from 1 up"),
         ({"tolerance": 2}, "below 1"),

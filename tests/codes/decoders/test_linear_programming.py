@@ -29,7 +29,7 @@ def test_cuts_reach_the_optimum_of_the_whole_polytope(seed):
 def test_a_whole_solution_is_the_likeliest_codeword(scale):
     code = codes.load("extended-hamming:8,4")
     words = code.encode(list(itertools.product([0, 1], repeat=4)))
-    llrs = codes.transmit(code, np.tile(words, (3, 1)), 1, rng=0).astype(float)
+    llrs = codes.transmit(code, np.tile(words, (3, 1)), 1, seed=0).astype(float)
     decoded = codes.decode(code, scale * llrs, "lp")
     whole = (abs(decoded.llr) == 1).all(axis=1)
     assert 0 < (~whole).sum() < whole.sum()

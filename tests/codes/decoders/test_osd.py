@@ -80,7 +80,7 @@ def test_each_order_equals_its_definition(name, order, window, guided):
 
 def test_bp_osd_keeps_what_bp_solves_and_orders_the_rest_by_its_beliefs():
     code = codes.load("zigzag:6,4,4")
-    llrs = codes.transmit(code, np.zeros((40, code.n)), 1.0, rng=0)
+    llrs = codes.transmit(code, np.zeros((40, code.n)), 1.0, seed=0)
     options = {"iterations": 3, "engine": "plain"}
     bp, both = (codes.decode(code, llrs, name, **options) for name in ("bp", "bp-osd:1"))
     assert 5 < bp.valid.sum() < 35

@@ -166,7 +166,8 @@ def test_a_mutated_file_gives_curves_or_our_error(tmp_path, place, length, inser
 
 def test_the_plot_command_draws_merged_files(command, tmp_path):
     points = command.json("plot", FIXTURE, FIXTURE, "-o", tmp_path / "curves.png")["points"]
-    assert [p["frames"] for p in points] == [c.frames for c in counts(*codes.read_results(FIXTURE))]
+    stored = [own.frames for curve in codes.read_results(FIXTURE) for own in counts(curve)]
+    assert [point["frames"] for point in points] == stored
     assert (tmp_path / "curves.png").read_bytes().startswith(b"\x89PNG")
     assert "no such file" in command.error("plot", tmp_path / "missing.csv")
 

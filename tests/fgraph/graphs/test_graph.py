@@ -36,6 +36,12 @@ def test_a_copy_grows_on_its_own(graph):
     assert clone["rain"].alphabet.labels == ("no", "yes")
 
 
+def test_a_graph_holds_its_variables(graph):
+    assert ["rain" in graph, "snow" in graph, fg.Graph().variable("rain") in graph] == [1, 0, 0]
+    assert [variable.index for variable in graph] == list(range(7))
+    assert fg.infer(graph).marginals.get("snow") is None
+
+
 def test_factors_added_singly_share_a_group():
     graph = fg.Graph()
     x = graph.variables("x", 5)
@@ -52,7 +58,16 @@ def test_factors_added_singly_share_a_group():
         (lambda g: g.variable("grid[0,1]"), "already has"),
         (lambda g: g.variable("x", 0), "at least one state"),
         (lambda g: g.variable("x", ["a", "a"]), "repeat"),
+        (lambda g: g.variable("x", [[0], [1]]), "a label is"),
+        (lambda g: g.variable(None), "is a string"),
         (lambda g: g.variables("x", -1), "shape"),
+        (lambda g: g.add_rows(fg.Parity(), [[1, 0], [1]], [1, 2]), "rectangular"),
+        (lambda g: g.add_rows(fg.Parity(), [["a", "b"]], [1, 2]), "rectangular"),
+        (lambda g: g.add_rows(fg.Parity(), [[1, float("nan")]], [1, 2]), "of numbers"),
+        (lambda g: fg.PerFrame("y", (-1,)), "a shape is"),
+        (lambda g: fg.lift(g, 2, seed=-1), "a seed is"),
+        (lambda g: fg.lift("g", 2), "takes a graph"),
+        (lambda g: fg.cluster("g"), "takes a graph"),
         (lambda g: g.variables("x", 10**12), "at most"),
         (lambda g: g["rian"], "did you mean rain"),
         (lambda g: g[7], "no variable has index 7"),
@@ -61,6 +76,8 @@ def test_factors_added_singly_share_a_group():
         (lambda g: g.add(fg.Table([1, -2]), "rain"), "-2"),
         (lambda g: g.add(fg.Table(fg.PerFactor([[1, 2]] * 2)), "rain"), "values for 2 factors"),
         (lambda g: g.add([1, 2], "rain"), "needs a node"),
+        (lambda g: g.add(g["rain"], fg.Parity()), "node first"),
+        (lambda g: g.add(fg.Parity(), ["rain", "grid[0,0]"]), r"add\(node, \*variables\)"),
         (lambda g: g.add(fg.Parity(), g["grid"], g["grid"].T), "broadcast"),
         (lambda g: g.add(fg.Parity(), fg.Graph().variable("x")), "another graph"),
     ],

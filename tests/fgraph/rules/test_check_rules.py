@@ -38,6 +38,11 @@ def box(llrs):
     return 2 * math.atanh(math.prod(math.tanh(x / 2) for x in llrs))
 
 
+def received(name, llrs):
+    """What bits in one check add to their messages: under Gallager's rules, a weighted sign."""
+    return 1.5 * np.sign(llrs) if "gallager" in name else np.array(llrs)
+
+
 def beliefs(rule, frames, engine, precision="float64"):
     graph = fg.Graph()
     x = graph.variables("x", len(frames[0]))
@@ -78,10 +83,10 @@ def test_every_rule_on_zeros_certainties_and_ties(name, engine):
     result = beliefs(name, np.vstack([known, frames]), engine, "float32")
     assert not np.isnan(result).any()
     assert result[:2, 4].tolist() == [-INF, INF]
-    np.testing.assert_allclose(result[2], known[2], atol=1e-6)
+    np.testing.assert_allclose(result[2], received(name, known[2]), atol=1e-6)
     assert result[3, 0] < 0
-    np.testing.assert_allclose(result[3, 1:], known[3][1:], atol=1e-6)
-    smaller = np.subtract([0.7, -1.9, 3.2], fg.plugin.load_rule(name)([0.7, -1.9, 3.2]))
+    np.testing.assert_allclose(result[3, 1:], received(name, known[3][1:]), atol=1e-6)
+    smaller = received(name, [0.7, -1.9, 3.2]) - fg.plugin.load_rule(name)([0.7, -1.9, 3.2])
     np.testing.assert_allclose(result[4, [1, 2, 4]], smaller, atol=1e-5)
     finite = np.isfinite(frames).all(axis=1)
     assert np.isfinite(result[5:][finite]).all()
@@ -97,7 +102,7 @@ def test_checks_on_one_and_two_bits(name):
 @pytest.mark.parametrize("name", EXACT + APPROXIMATE)
 def test_compiled_float32_follows_the_plain_rule(name):
     frames = np.random.default_rng(1).normal(0, 3, (40, 5)).astype(np.float32)
-    expected = [np.add(row, fg.plugin.load_rule(name)(row)) for row in frames.tolist()]
+    expected = [received(name, row) + fg.plugin.load_rule(name)(row) for row in frames.tolist()]
     np.testing.assert_allclose(beliefs(name, frames, "compiled", "float32"), expected, atol=2e-5)
 
 
@@ -190,3 +195,14 @@ def test_a_users_core_and_shape():
 def test_bad_parameters_are_named(name, cause):
     with pytest.raises((fg.InputError, fg.LimitError), match=cause):
         fg.plugin.load_rule(name)
+
+
+def test_a_plan_of_votes_hears_only_the_signs_of_its_inputs():
+    graph = fg.Graph()
+    x = graph.variables("x", 7)
+    graph.add_rows(fg.Parity(), [np.roll([1, 1, 0, 1, 0, 0, 0], shift) for shift in range(7)], x)
+    word = np.array([0, 0, 1, 0, 1, 1, 1])
+    assert not (np.array([np.roll([1, 1, 0, 1, 0, 0, 0], s) for s in range(7)]) @ word % 2).any()
+    llrs = (1 - 2 * word) * np.where(np.eye(7), -50, 0.01)  # one confident error in each frame
+    plan = fg.Plan(graph, inputs=x, rule="gallager-a", iterations=1)
+    assert (plan.run(llrs, read="decisions").decisions(x) == word).all()

@@ -1,4 +1,4 @@
-"""Checks of the arguments that several analyses take."""
+"""Checks of the arguments that several functions take."""
 
 from typing import Any
 
@@ -16,5 +16,7 @@ def whole_number(name: str, value: Any, least: int) -> int:
 
 
 def generator(seed: Any) -> np.random.Generator:
-    """Return the random generator of a seed."""
+    """Return the random generator of a seed. A generator stands for itself, and None for any."""
+    if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
+        return np.random.default_rng(seed)
     return np.random.default_rng(whole_number("the seed", seed, 0))

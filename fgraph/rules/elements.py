@@ -13,17 +13,17 @@ from fgraph.domains.base import DiscreteDomain
 
 
 @dataclass(frozen=True)
-class Semiring:
+class Elements:
     """Sum-product or max-product, on weights or on their logarithms."""
 
     logarithmic: bool
     maximum: bool
 
     @staticmethod
-    def of(domains: Sequence[DiscreteDomain]) -> "Semiring":
+    def of(domains: Sequence[DiscreteDomain]) -> "Elements":
         """Return the semiring of ports in these domains."""
         logarithmic = all(d.logarithmic for d in domains) and ops.number_type().kind != "O"
-        return Semiring(logarithmic, any(d.maximum for d in domains))
+        return Elements(logarithmic, any(d.maximum for d in domains))
 
     @property
     def zero(self) -> Any:

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 import fgraph as fg
-from codes.analysis.arguments import whole_number
 from codes.analysis.densities import Density, Grid
 from codes.analysis.exit_chart import ExitChart, curves
+from codes.arguments import whole_number
 from codes.names import load
 
 #: The degree of a node in an ensemble.
