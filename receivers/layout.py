@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import fgraph as fg
-from receivers.arguments import finite_array
+from receivers.arguments import finite_array, real_number
 
 
 class Layout:
@@ -30,8 +30,8 @@ class Layout:
         marks, given = finite_array("is_pilot", is_pilot), finite_array("the pilots", values)
         if marks.ndim != 1 or marks.dtype != bool:
             raise fg.InputError("is_pilot is a list with True or False for each symbol of a frame")
-        if marks.any() and not given.any():
-            raise fg.InputError("the pilots need a value that is not zero")
+        if marks.any():
+            real_number("the size of the largest pilot", abs(given).max(initial=0), 1e-6, 1e6)
         self.data: NDArray[np.intp] = np.flatnonzero(~marks)
         self.pilots: NDArray[np.intp] = np.flatnonzero(marks)
         self.known: NDArray[np.complex128] = np.zeros(len(marks), complex)

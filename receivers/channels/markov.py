@@ -49,8 +49,9 @@ class FiniteState(Channel):
         self.noise = (
             broadcast("the noise", finite_array("the noise", noise, real=True), shape) + 0.0
         )
-        if (self.noise <= 0).any():
-            raise fg.InputError("the noise of every state must be above 0")
+        if ((self.noise < 1e-10) | (self.noise > 1e10)).any():
+            raise fg.InputError("the noise of every state must be above 0, and within 100 dB of N0")
+        real_number("the size of the largest gain", abs(self.gains).max(), 0, 1e6)
         balance = np.vstack([steps.T - np.eye(len(steps)), np.ones(len(steps))])
         steady = np.linalg.lstsq(balance, np.eye(len(balance))[-1])[0].round(14).clip(0)
         self.steady_state = steady / steady.sum()

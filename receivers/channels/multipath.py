@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 import fgraph as fg
 from receivers.arguments import finite_array, whole_number
-from receivers.channels.base import SYMBOL_LIMIT, Channel, complex_noise, pilot_comb
+from receivers.channels.base import Channel, complex_noise, pilot_comb
 from receivers.channels.detection import Detector
 from receivers.channels.estimation import GAUSSIAN_RECEIVERS, Estimator, representation, vectors
 from receivers.layout import Layout
@@ -18,17 +18,20 @@ from receivers.nodes.windows import Shift, Stack
 from receivers.setting import ChannelPart, Setting
 from receivers.steps import send
 
-#: Taps of a channel with echoes.
+#: Taps of `Multipath`, and those that are estimated under OFDM. Kernels grow with their cube.
 TAP_LIMIT = 16
 
+#: Taps under OFDM, and subcarriers.
+OFDM_TAP_LIMIT, SUBCARRIER_LIMIT = 256, 32_768
 
-def _powers(taps: Any) -> tuple[float, ...]:
+
+def _powers(taps: Any, limit: int) -> tuple[float, ...]:
     """Return powers that sum to 1, for a number of equal taps or a power-delay profile."""
     if not isinstance(taps, list | tuple | np.ndarray):
-        count = whole_number("the number of taps", taps, 1, TAP_LIMIT)
+        count = whole_number("the number of taps", taps, 1, limit)
         return (1 / count,) * count
     powers = finite_array("the powers of the taps", taps, real=True)
-    whole_number("the number of taps", powers.size, 1, TAP_LIMIT)
+    whole_number("the number of taps", powers.size, 1, limit)
     if powers.ndim != 1 or (powers <= 0).any():
         raise fg.InputError("the powers of the taps are a list of numbers above 0, not in dB")
     return tuple((powers / powers.sum()).tolist())
@@ -61,7 +64,7 @@ class Multipath(Channel):
     _detectors: ClassVar[tuple[str, ...]] = ("bcjr", "lmmse", "ep")
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "taps", _powers(self.taps))
+        object.__setattr__(self, "taps", _powers(self.taps, TAP_LIMIT))
 
     def layout(self, count: int, pilot_every: int | None) -> Layout:
         marks = np.sort(pilot_comb(count, pilot_every))[::-1]
@@ -122,6 +125,7 @@ class OFDM(Channel):
     Attributes:
         subcarriers: The size of the FFT.
         taps: The number of taps of equal power, or their powers. It is kept as the powers.
+            Up to 16 can be estimated, and the receiver "known" takes 256.
     """
 
     subcarriers: int
@@ -129,8 +133,8 @@ class OFDM(Channel):
     receivers: ClassVar[tuple[str, ...]] = GAUSSIAN_RECEIVERS
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "taps", _powers(self.taps))
-        count = whole_number("the subcarriers", self.subcarriers, len(self.taps), SYMBOL_LIMIT)
+        object.__setattr__(self, "taps", _powers(self.taps, OFDM_TAP_LIMIT))
+        count = whole_number("the subcarriers", self.subcarriers, len(self.taps), SUBCARRIER_LIMIT)
         object.__setattr__(self, "subcarriers", count)
 
     def layout(self, count: int, pilot_every: int | None) -> Layout:
@@ -174,6 +178,10 @@ class OFDM(Channel):
 
     def add_to(self, setting: Setting) -> ChannelPart:
         graph, count, size = setting.graph, self.subcarriers, len(self.taps)
+        if setting.receiver != "known" and size > TAP_LIMIT:
+            raise fg.LimitError(
+                f"estimating {size} taps is past the limit of {TAP_LIMIT}; use the receiver known"
+            )
         if setting.receiver != "known" and len(setting.layout.pilots):
             self._check_pilots(setting.layout)
         taps = graph.variables("taps", 1, vectors(size))

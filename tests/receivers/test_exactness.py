@@ -81,6 +81,15 @@ def test_gaussian_detectors_equal_the_lmmse_filter(
     assert receiver(sent.samples, sent.n0, channel=sent.channel).llr[0] == pytest.approx(expected)
 
 
+def test_known_ofdm_with_a_long_delay_spread_demaps_each_subcarrier():
+    link = rx.Link(uncoded(64), "ofdm:64,40", interleaver="none")
+    sent = link.transmit(5, seed=0)
+    receiver = rx.Receiver(link, "known", engine="plain", **ONCE)
+    y, gains = np.fft.fft(sent.samples[:, 39:]) / 8, np.fft.fft(sent.channel, 64)
+    llrs = receiver(sent.samples, sent.n0, channel=sent.channel).llr
+    assert llrs == pytest.approx(4 * (y * gains.conj()).real / sent.n0)
+
+
 def linear_model(link, symbols):
     """Return the matrix that takes the channel's state to the samples, and its covariance."""
     channel, times = link.channel, np.arange(len(symbols))

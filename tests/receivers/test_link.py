@@ -119,6 +119,10 @@ def test_echoes_are_a_convolution_and_ofdm_makes_them_flat():
         (lambda: rx.Link(uncoded(8), rx.AWGN), "instance"),
         (lambda: rx.FiniteState([[0.5, 0.4], [0, 1]]), "row 0"),
         (lambda: rx.FiniteState(np.eye(2), noise=[1, 0]), "above 0"),
+        (lambda: rx.FiniteState(np.eye(2), noise=1e300), "within 100 dB"),
+        (lambda: rx.FiniteState(np.eye(2), gains=1e300), "largest gain"),
+        (lambda: rx.Link(uncoded(8), pilot_every=2, pilots=1e300), "largest pilot"),
+        (lambda: rx.Layout([True, False], 0), "largest pilot"),
         (lambda: rx.Multipath([0, -3]), "not in dB"),
     ],
 )
