@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -112,8 +113,8 @@ class Receiver:
                 shared.add("precision")
             kept = {name: options[name] for name in shared & options.keys()}
             self._options = codes.DecoderOptions(**kept)
-        elif self._options.mismatch:
-            raise fg.InputError("mismatch concerns only the decoder analog; leave it out")
+        elif np.any(self._options.mismatch):
+            warnings.warn("the decoder bp has no use for mismatch", fg.Notice, stacklevel=2)
         self._has_rounds = self._decoder is None or choice.receiver not in _ONE_SHOT
         self._build(iterations // self._inner)
 

@@ -1,5 +1,6 @@
 """Error rates through receivers."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
@@ -66,6 +67,11 @@ class LinkExperiment:
                 truth = truth.astype(estimate.dtype)  # so that the true value has no error
             errors = abs(estimate.ravel() - truth.ravel()) ** 2
             sums["channel_mse"] = float(errors.mean(dtype=float) * frames)
+        elif estimate is not None and truth is not None and "assumes" not in self._options:
+            shapes = (
+                f"the true state has shape {truth.shape[1:]}, the estimate {estimate.shape[1:]}"
+            )
+            warnings.warn(f"{shapes}, so there is no channel_mse", fg.Notice, stacklevel=1)
         sums |= {event.replace(" ", "_"): float(n.sum()) for event, n in result.counts.items()}
         return codes.Counts.of(self.code, sent.codewords, result, sums=sums)
 

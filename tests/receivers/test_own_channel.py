@@ -119,6 +119,14 @@ def test_a_label_that_is_a_receivers_name_chooses_it():
     assert 0 < named[1].points[0].means["channel_mse"] < np.var(OFFSETS)
 
 
+def test_a_true_state_unlike_the_estimate_is_noticed():
+    link = changed(transmit=lambda self, x, n0, rng: (x, x))
+    assert "Mine()" in repr(link)
+    with pytest.warns(fg.Notice, match=r"shape \(6,\), the estimate \(\)"):
+        curve = rx.simulate(link, 3, max_frames=2, engine="plain", iterations=1)[0]
+    assert "channel_mse" not in curve.points[0].means
+
+
 def test_a_table_that_underflows_is_noticed():
     receiver = rx.Receiver(rx.Link(UNCODED, Offset()), engine="plain", iterations=2)
     with pytest.warns(fg.Notice, match="underflows"):

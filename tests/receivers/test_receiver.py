@@ -144,6 +144,11 @@ def test_results_of_different_links_stay_apart_in_a_file(tmp_path):
     assert counts("block-rayleigh:4").counts == first.counts
 
 
+def test_an_option_without_effect_is_noticed():
+    with pytest.warns(fg.Notice, match="no use for mismatch"):
+        rx.Receiver(rx.Link("hamming:7,4"), mismatch=0.1)
+
+
 def test_bad_input_names_its_cause():
     link = rx.Link("hamming:7,4", "block-rayleigh:4", pilot_every=4)
     receiver, samples = rx.Receiver(link, engine="plain"), np.ones((2, 10))
@@ -159,7 +164,6 @@ def test_bad_input_names_its_cause():
         (lambda: rx.Receiver(link, assumes="multipath:2"), "10 samples"),
         (lambda: rx.Receiver(link, assumes="multipath:1"), "before the data"),
         (lambda: rx.Receiver(link, assumes="mimo:2,2"), "whole uses"),
-        (lambda: rx.Receiver(link, mismatch=0.1), "mismatch"),
         (lambda: rx.Receiver(link, damping="much"), "damping"),
         (lambda: receiver(link.transmit(5)), "frames.samples"),
         (lambda: link.transmit(5, seed=-1), "seed"),
