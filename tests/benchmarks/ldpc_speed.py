@@ -233,34 +233,50 @@ def ldpc_package(code, llrs):
         yield "ldpc", rule, "flooding", 50, "parity", llrs.size / seconds / 1e6, errors / len(llrs)
 
 
-def aff3ct(binary):
-    for rule, iterations, stop in LINES:
-        arguments = (
-            f"-C LDPC --dec-h-path {MACKAY} -m 2 -M 2 -t 1 -e 300 --src-type AZCW --enc-type AZCW "
-            f"--dec-type BP_HORIZONTAL_LAYERED --dec-simd INTER -i {iterations} --ter-freq 0 "
-            + ("--dec-implem NMS --dec-norm 0.8125" if rule == MIN_SUM else "--dec-implem SPA")
-            + " --dec-no-synd" * (stop == "none")
-        )
-        printed = subprocess.run(
-            [binary, *arguments.split()], capture_output=True, text=True, check=True
-        )
-        last = [line for line in printed.stdout.splitlines() if "|" in line and line[0] != "#"][-1]
-        *_, rate, information_speed, _ = re.split(r"\|+", last)
-        yield (
-            "AFF3CT, whole simulation",
-            rule,
-            "layered",
-            iterations,
-            stop,
-            2 * float(information_speed),
-            float(rate),
-        )
+def aff3ct(binary, rule, iterations, stop):
+    """Return the coded Mb/s of its decoder and of its whole simulation, and the FER."""
+    arguments = (
+        f"-C LDPC --dec-h-path {MACKAY} -m 2 -M 2 -t 1 -e 300 --src-type AZCW --enc-type AZCW "
+        f"--chn-implem FAST --dec-type BP_HORIZONTAL_LAYERED --dec-simd INTER -i {iterations} "
+        "--ter-freq 0 --sim-stats "
+        + ("--dec-implem NMS --dec-norm 0.8125" if rule == MIN_SUM else "--dec-implem SPA")
+        + " --dec-no-synd" * (stop == "none")
+    )
+    printed = subprocess.check_output(
+        [binary, *arguments.split()], text=True, stderr=subprocess.DEVNULL
+    )
+    rows = [re.split(r"\|+", line) for line in printed.splitlines() if "|" in line]
+    *_, rate, whole, _ = [row for row in rows if row[0][0] != "#"][-1]
+    decoder = next(row for row in rows if "decode_siho" in row[1])[6]
+    return 2 * float(decoder), 2 * float(whole), float(rate)  # it counts information bits
+
+
+def beside_aff3ct(binary, code, llrs):
+    rows = []
+    for line in LINES:
+        options = dict(zip(("rule", "iterations", "stop"), line, strict=True))
+        options |= {"schedule": "layered", "workers": 1, "max_frames": 4 * len(llrs)}
+        theirs, decoding, whole = [], [], []
+        for _ in range(3):
+            theirs.append(aff3ct(binary, *line))
+            best, _ = race({"": ours(code, llrs, *line)}, 2)
+            decoding.append(llrs.size / best[""] / 1e6)
+            (point,) = codes.simulate(code, 2, frame_errors=10**9, **options).points
+            whole.append(point.counts.frames * code.n / point.seconds / 1e6)
+        *speeds, rate = np.max(theirs, axis=0)
+        rows.append([*line[:2], f"{point.fer:.2e}", f"{rate:.2e}"])
+        for own, speed in zip((max(decoding), max(whole)), speeds, strict=True):
+            rows[-1] += [f"{own:.0f}", f"{speed:.1f}", f"{own / speed:.1f}"]
+    columns = ["rule", "iterations", "FER", "its FER"]
+    columns += [name for work in ("decoding", "simulating") for name in (work, "its", "ratio")]
+    print_table(columns, rows, "Beside AFF3CT, in Mb/s. It simulates the all-zero word.")
 
 
 def peers(code, llrs):
     found = list(ldpc_package(code, llrs)) if importlib.util.find_spec("ldpc") else []
     binary = os.environ.get("AFF3CT") or shutil.which("aff3ct")
-    found += aff3ct(binary) if binary and MACKAY.exists() else []
+    if binary and MACKAY.exists():
+        beside_aff3ct(binary, code, llrs)
     rows = []
     for peer, rule, schedule, iterations, stop, speed, rate in found:
         decoder = codes.decoder(
@@ -282,7 +298,7 @@ def peers(code, llrs):
             ]
         )
     columns = ["peer", "rule", "schedule", "iterations", "Mb/s", "FER", "ours", "FER", "ratio"]
-    print_table(columns, rows) if rows else print("No peer is installed.")
+    print_table(columns, rows) if rows else print("The package ldpc is not installed.")
 
 
 def main():
