@@ -232,6 +232,8 @@ PAST = {
     ),
     "receivers.channels.mimo.TRANSMITTER_LIMIT": lambda: receivers.MIMO(10**6, 2),
     "receivers.channels.mimo.RECEIVER_LIMIT": lambda: receivers.MIMO(2, 10**6),
+    "receivers.channels.multipath.OFDM_TAP_LIMIT": lambda: link("ofdm:1024,1000000000"),
+    "receivers.channels.multipath.SUBCARRIER_LIMIT": lambda: link("ofdm:1000000000,2"),
     "receivers.channels.multipath.TAP_LIMIT": lambda: link("multipath:1000000000"),
     "receivers.modulation.constellation.POINT_LIMIT": lambda: receivers.Constellation(
         np.arange(2**16)

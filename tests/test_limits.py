@@ -40,6 +40,8 @@ RANGES = {
     "receivers.channels.markov.CHANNEL_STATE_LIMIT",
     "receivers.channels.mimo.RECEIVER_LIMIT",
     "receivers.channels.mimo.TRANSMITTER_LIMIT",
+    "receivers.channels.multipath.OFDM_TAP_LIMIT",
+    "receivers.channels.multipath.SUBCARRIER_LIMIT",
     "receivers.channels.multipath.TAP_LIMIT",
     "receivers.modulation.constellation.POINT_LIMIT",
     "receivers.names.GRID_LIMIT",

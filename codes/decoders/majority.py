@@ -23,10 +23,11 @@ class Majority:
         graph = fg.Graph()
         self._bits = graph.variables("x", code.n)
         graph.add_rows(fg.Parity(), code.matrix, self._bits)
+        votes = fg.plugin.load_rule("gallager-b").function  # without its weights on the bits
         self.plan = fg.Plan(
             graph,
             inputs=self._bits,
-            rule="gallager-b",
+            rule=fg.rule(fg.Parity, fg.LLR)(votes),
             schedule="flooding",
             iterations=1,
             stop="parity",

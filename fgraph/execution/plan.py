@@ -152,7 +152,7 @@ class Plan:
         if tolerance is None:
             tolerance = 1e-5 if dtype == np.float32 else 1e-9
         limit = 1 if self._settles else int(iterations)
-        self._stop = Stop(limit, parity, settling, float(tolerance))
+        self._stop = Stop(limit, parity, settling, min(float(tolerance), 1e30))
         self._compiled: Compiled | None = None
         self._plain_seconds = 0.0
         self._lock = threading.Lock()

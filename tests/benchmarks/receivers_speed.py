@@ -36,7 +36,7 @@ def main():
     print(f"{'awgn':20}{'bpsk':12}{'layered':12}{2:4}{awgn:10,.0f}")
     for channel, modulation, pilot_every, name, ebn0, frames in CASES:
         link = receivers.Link(code, channel, modulation, pilot_every=pilot_every)
-        own = speed(receivers.simulate(link, name, ebn0=ebn0, max_frames=frames, **run)[0])
+        own = speed(receivers.simulate(link, ebn0, receivers=name, max_frames=frames, **run)[0])
         print(f"{channel:20}{modulation:12}{name:12}{ebn0:4}{own:10,.0f}  1/{awgn / own:.1f}")
 
 

@@ -38,7 +38,10 @@ def pages_with(*languages):
     return [page for page in PAGES if any(blocks(page, language) for language in languages)]
 
 
-@pytest.mark.parametrize("page", pages_with("python", "pycon"))
+# The receivers' tests run their tutorial, and check its table.
+@pytest.mark.parametrize(
+    "page", sorted({*pages_with("python", "pycon")} - {"docs/new-receiver.md"})
+)
 def test_the_python_runs_and_prints_what_is_shown(page, tmp_path, monkeypatch):
     script, module = tmp_path / "page.py", ModuleType("page")
     script.write_text(source := "\n".join(blocks(page, "python")), "utf-8")

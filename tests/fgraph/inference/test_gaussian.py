@@ -100,7 +100,7 @@ def test_observed_values_condition_and_give_their_density(values, engine):
 def test_log_z_through_constraints_and_soft_evidence():
     graph = fg.Graph()
     a, b, total, twice, copy = graph.variables("x", 5, fg.Real)
-    graph.add(fg.GaussianPrior(fg.PerFactor([1, 2]), fg.PerFactor([3, 4])), [a, b])
+    graph.add(fg.GaussianPrior(fg.PerFactor([1, 2]), fg.PerFactor([3, 4])), graph[a, b])
     graph.add(fg.GaussianSum(), a, b, total)
     gain = graph.add(fg.GaussianGain(2.0), total, twice)
     graph.add(fg.Equality(), twice, copy)
