@@ -60,7 +60,7 @@ def roots_of(graph: Graph, root: Any) -> Indices:
 
 
 def computation_tree(
-    graph: Graph, root: Any = 0, iterations: int = 2, schedule: Any = None
+    graph: Graph, root: Any = 0, iterations: int = 2, *, schedule: Any = None
 ) -> ComputationTree:
     """Return the tree whose exact marginal at the root is the belief after some iterations.
 
@@ -115,7 +115,7 @@ class ComputationTree:
     def after(self, iterations: int) -> ComputationTree:
         """Return the tree with the same roots and schedule, for another number of iterations."""
         roots, table = self._roots.reshape(self._root_shape), self._steps.table
-        return computation_tree(self.source, roots, iterations, lambda _: table)
+        return computation_tree(self.source, roots, iterations, schedule=lambda _: table)
 
     def by_iteration(self) -> Iterator[ComputationTree]:
         """Yield the trees after 0, 1, 2, … iterations, up to this one. They share one count."""
