@@ -7,11 +7,15 @@ import numpy as np
 import fgraph as fg
 
 
-def whole_number(name: str, value: Any, least: int) -> int:
+def whole_number(name: str, value: Any, least: int, most: float = np.inf) -> int:
     """Return a count, which may be written as 1e6."""
     real = isinstance(value, int | float | np.integer | np.floating)
     if not (real and least <= value < np.inf) or value % 1:
         raise fg.InputError(f"{name} must be a whole number from {least} up, not {value!r}")
+    if value > most:
+        raise fg.InputError(
+            f"{name} must be a whole number from {least} to {most:g}, not {value!r}"
+        )
     return int(value)
 
 

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 import fgraph as fg
+from codes.arguments import whole_number
 from codes.simulation.channels import check_value
 from codes.simulation.counts import Counts
 from codes.simulation.curve import Curve, Point
@@ -37,15 +38,6 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, curves: list[Curve]) -> None:
         super().__init__()
         self.curves = curves
-
-
-def _whole(name: str, value: Any, least: int, most: float) -> int:
-    number = isinstance(value, int | float | np.number)
-    if not number or not least <= value <= most or value != int(value):
-        raise fg.InputError(
-            f"{name} must be a whole number from {least} to {most:g}, not {value!r}"
-        )
-    return int(value)
 
 
 def _batch_sizes(largest: int, max_frames: int) -> Iterator[int]:
@@ -172,7 +164,7 @@ def measure(
     """
     experiments = list(experiments)
     try:
-        points = [float(value) for value in np.ravel(values)]
+        points = [float(value) for value in np.ravel(values).tolist()]
     except (TypeError, ValueError):
         raise fg.InputError(f"the points of a curve are numbers, not {values!r}") from None
     if not points:
@@ -180,12 +172,12 @@ def measure(
     for experiment, value in itertools.product(experiments, points):
         check_value(getattr(experiment, "axis", "ebn0_db"), value)
     limits = (
-        _whole("frame_errors", frame_errors, 1, 1e18),
-        _whole("max_frames", 10**18 if max_frames is None else max_frames, 1, 1e18),
-        _whole("seed", seed, 0, 2**63),
+        whole_number("frame_errors", frame_errors, 1, 1e18),
+        whole_number("max_frames", 10**18 if max_frames is None else max_frames, 1, 1e18),
+        whole_number("seed", seed, 0, 2**63),
     )
     if workers is not None:
-        workers = _whole("workers", workers, 1, WORKER_LIMIT)
+        workers = whole_number("workers", workers, 1, WORKER_LIMIT)
     if plot is not None:
         check_picture_path(plot)
     file = None if out is None else ResultsFile(out)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from itertools import cycle
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ _FORMATS = (".png", ".svg", ".pdf")
 
 def check_picture_path(path: Any) -> None:
     """Refuse a path that no plot could be written to, before the work that it is to show."""
-    if Path(path).suffix.lower() not in _FORMATS:
+    if not isinstance(path, str | PathLike) or Path(path).suffix.lower() not in _FORMATS:
         raise fg.InputError(f"{path}: the name of a plot must end in {', '.join(_FORMATS)}")
     if not Path(path).parent.is_dir():
         raise fg.InputError(f"{path}: the folder {Path(path).parent} does not exist")

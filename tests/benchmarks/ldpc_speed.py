@@ -13,11 +13,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import codes
+import fgraph as fg
 from fgraph.cli.console import print_table
 
 ROOT = Path(__file__).parents[2]
@@ -48,11 +50,13 @@ def noisy_zeros(code, ebn0, frames):
 def ours(code, llrs, rule=MIN_SUM, iterations=10, stop="none", workers=1, **options):
     options = {"rule": rule, "iterations": iterations, "stop": stop, "workers": workers, **options}
     decoder = codes.decoder(code, schedule="layered", engine="compiled", **options)
-    return lambda: decoder(llrs).llr
+    return lambda: decoder(llrs).bits
 
 
-def fer(llrs):
-    return f"{(llrs < 0).any(axis=1).mean():.2e}"
+def fer(decoded):
+    """Return the share of words, given as bits or LLRs, that are not all zero."""
+    bits = decoded < 0 if decoded.dtype.kind == "f" else decoded
+    return f"{bits.any(axis=1).mean():.2e}"
 
 
 def prototype(llrs):
@@ -86,46 +90,59 @@ def four_lines(code, llrs):
     print_table(columns[: len(rows[0])], rows, f"{code.name}, 2 dB, layered, float32, one core")
 
 
+def deciding(code, llrs, precision):
+    """Return a job that reads out the hard decisions alone, as a simulation does."""
+    bits = code.graph.all_variables
+    options = {"rule": MIN_SUM, "schedule": "layered", "iterations": 10, "stop": "none"}
+    plan = fg.Plan(code.graph, inputs=bits, precision=precision, **options)
+    return lambda: plan.run(llrs, read="decisions", workers=1).decisions(bits)
+
+
 def variants(code, llrs):
-    options = {"rule": MIN_SUM, "schedule": "layered", "frame_errors": 10**9}
-    frames, rows = 10 * len(llrs), []
-    own = f"{ROOT}/docs/examples/my_rule.py:my_min_sum"
     fixed = {
         "float32, 10 iterations": ours(code, llrs),
-        "a user's rule": ours(code, llrs, own),
+        "a user's rule": ours(code, llrs, f"{ROOT}/docs/examples/my_rule.py:my_min_sum"),
         "int16": ours(code, llrs, precision="int16"),
         "int8": ours(code, llrs, precision="int8"),
         "two threads": ours(code, llrs, workers=2),
     }
+    hard = {f"{name}, decisions only": deciding(code, llrs, name) for name in ("float32", "int8")}
     stopping = {
-        "float32, parity stop": ours(code, llrs, MIN_SUM, 50, "parity"),
-        "int8, parity stop": ours(code, llrs, MIN_SUM, 50, "parity", precision="int8"),
+        f"{name}, parity stop": ours(code, llrs, MIN_SUM, 50, "parity", precision=name)
+        for name in ("float32", "int8")
     }
-    for jobs in fixed, stopping:
-        best, results = race(jobs, 15)
+    rows = []
+    for jobs in fixed, hard, stopping:
+        best, results = race(jobs, 30)
         first = next(iter(best.values()))
         rows += [
             [k, f"{llrs.size / t / 1e6:.0f}", fer(results[k]), f"{first / t:.2f}"]
             for k, t in best.items()
         ]
-    points = {1: [], 2: []}
-    for workers in (1, 2) * 4:
-        first = min(first, *race({"": stopping["float32, parity stop"]}, 2)[0].values())
-        points[workers] += codes.simulate(
-            code, 2, max_frames=frames, workers=workers, **options
-        ).points
-    for workers, found in points.items():
-        seconds = min(point.seconds for point in found) / 10
-        name = f"whole simulation, {workers} of the cores"
-        rows.append(
-            [
-                name,
-                f"{llrs.size / seconds / 1e6:.0f}",
-                f"{found[0].fer:.2e}",
-                f"{first / seconds:.2f}",
-            ]
-        )
     print_table(["layered " + MIN_SUM, "Mb/s", "FER", "ratio to its float32 line"], rows)
+
+
+def simulation(code, llrs, batches=32):
+    """Race whole simulations against decoding alone, on as many frames."""
+    options = {"rule": MIN_SUM, "schedule": "layered", "frame_errors": 10**9}
+    decode = ours(code, llrs, MIN_SUM, 50, "parity")
+
+    def decoding():
+        for _ in range(batches - 1):
+            decode()
+        return fer(decode())
+
+    def simulating(workers):
+        curve = codes.simulate(code, 2, max_frames=batches * len(llrs), workers=workers, **options)
+        return f"{curve.points[0].fer:.2e}"
+
+    jobs = {f"simulating, {n} of the cores": partial(simulating, n) for n in (1, 2)}
+    best, rates = race({"decoding": decoding, **jobs}, 8)
+    rows = [
+        [k, f"{batches * llrs.size / t / 1e6:.0f}", rates[k], f"{best['decoding'] / t:.2f}"]
+        for k, t in best.items()
+    ]
+    print_table([f"layered {MIN_SUM}, parity stop", "Mb/s", "FER", "ratio"], rows)
 
 
 SIZE = """
@@ -282,7 +299,7 @@ def peers(code, llrs):
         decoder = codes.decoder(
             code, rule=rule, schedule=schedule, iterations=iterations, stop=stop, workers=1
         )
-        best, results = race({"": lambda decoder=decoder: decoder(llrs).llr}, 3)
+        best, results = race({"": lambda decoder=decoder: decoder(llrs).bits}, 3)
         own = llrs.size / best[""] / 1e6
         rows.append(
             [
@@ -304,8 +321,9 @@ def peers(code, llrs):
 def main():
     code = codes.load(MACKAY if MACKAY.exists() else "regular:1008,3,6")
     llrs = noisy_zeros(code, 2, 4096)
-    parts = {"lines": four_lines, "variants": variants, "sizes": sizes, "peers": peers}
-    for name, part in (parts | {"start": lambda *_: start_up()}).items():
+    parts = {"lines": four_lines, "variants": variants, "simulation": simulation}
+    parts |= {"sizes": sizes, "peers": peers, "start": lambda *_: start_up()}
+    for name, part in parts.items():
         if name in sys.argv[1:] or len(sys.argv) == 1:
             part(code, llrs)
             print()
