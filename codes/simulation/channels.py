@@ -79,6 +79,18 @@ def check_value(axis: str, value: Any) -> None:
         raise fg.InputError(f"Eb/N0 must lie between -200 and 200 dB, unlike {value}")
 
 
+def received(
+    code: Code, bits: Bits, channel: str, point: tuple[str, float], rng: np.random.Generator
+) -> NDArray[np.float32]:
+    """Return the LLRs of checked codewords at a point, which is an axis and a value."""
+    kind, (axis, value) = CHANNELS[channel], point
+    if axis == "ebn0_db":
+        value = kind.parameter(code.rate * 10 ** (value / 10))
+    if not np.array_equal(code.transmitted, np.arange(code.n)):
+        bits = bits.take(code.transmitted, axis=1)
+    return code.depuncture(kind.llrs(bits, float(value), rng))
+
+
 def transmit(
     code: Any,
     codewords: Any,
@@ -98,16 +110,10 @@ def transmit(
     """
     if (ebn0 is None) == (probability is None):
         raise fg.InputError("give either an Eb/N0 or, for bsc and bec, a probability")
-    code, kind = load(code), CHANNELS[channel_name(channel, probability is not None)]
+    code, channel = load(code), channel_name(channel, probability is not None)
     if ebn0 is not None:
         check_rate(code)
-        check_value("ebn0_db", ebn0)
-        probability = kind.parameter(code.rate * 10 ** (ebn0 / 10))
-    else:
-        check_value("probability", probability)
-    bits = bit_frames("bits", codewords, code.n)
-    if not np.array_equal(code.transmitted, np.arange(code.n)):
-        bits = bits.take(code.transmitted, axis=1)
-    rng = generator(seed)
-    llrs = code.depuncture(kind.llrs(bits, float(probability or 0), rng))
+    point: Any = ("probability", probability) if ebn0 is None else ("ebn0_db", ebn0)
+    check_value(*point)
+    llrs = received(code, bit_frames("bits", codewords, code.n), channel, point, generator(seed))
     return llrs if np.ndim(codewords) == 2 else llrs.reshape(-1)

@@ -12,7 +12,7 @@ import fgraph as fg
 from codes.code import Bits, Code
 from codes.decoders.base import Decoder, DecoderOptions
 from codes.decoders.choice import build
-from codes.simulation.channels import channel_name, check_rate, transmit
+from codes.simulation.channels import channel_name, check_rate, received
 from codes.simulation.counts import Counts
 
 #: Bits that go through encoder, channel and decoder at once: enough to keep the lanes full.
@@ -105,9 +105,6 @@ class Transmission:
 
     def _chunk(self, value: float, rng: np.random.Generator, frames: int) -> Counts:
         sent = self.codewords(rng, frames)
-        ebn0, probability = (value, None) if self.axis == "ebn0_db" else (None, value)
-        llrs = transmit(
-            self.code, sent, ebn0, channel=self.channel, probability=probability, seed=rng
-        )
+        llrs = received(self.code, sent, self.channel, (self.axis, value), rng)
         decide = getattr(self.decoder, "decide", self.decoder)
         return Counts.of(self.code, sent, decide(llrs), llrs)

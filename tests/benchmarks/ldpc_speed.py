@@ -13,7 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from functools import partial
+import timeit
 from pathlib import Path
 
 import numpy as np
@@ -123,26 +123,26 @@ def variants(code, llrs):
 
 
 def simulation(code, llrs, batches=32):
-    """Race whole simulations against decoding alone, on as many frames."""
+    """Time whole simulations against decoding as many frames. Neither counts building the plan.
+
+    These runs are too long to fall into a quiet moment, so the median of the rounds counts.
+    """
     options = {"rule": MIN_SUM, "schedule": "layered", "frame_errors": 10**9}
-    decode = ours(code, llrs, MIN_SUM, 50, "parity")
-
-    def decoding():
-        for _ in range(batches - 1):
-            decode()
-        return fer(decode())
-
-    def simulating(workers):
-        curve = codes.simulate(code, 2, max_frames=batches * len(llrs), workers=workers, **options)
-        return f"{curve.points[0].fer:.2e}"
-
-    jobs = {f"simulating, {n} of the cores": partial(simulating, n) for n in (1, 2)}
-    best, rates = race({"decoding": decoding, **jobs}, 8)
+    decode, frames, rounds = ours(code, llrs, MIN_SUM, 50, "parity"), batches * len(llrs), []
+    rate = fer(decode())
+    for _ in range(15):
+        seconds = timeit.timeit(decode, number=batches)
+        curves = [codes.simulate(code, 2, max_frames=frames, workers=n, **options) for n in (1, 2)]
+        rounds.append([seconds, *(curve.points[0].seconds for curve in curves)])
+    speeds = frames * code.n / np.array(rounds) / 1e6
+    ratios = [1, *np.median(speeds[:, 1:] / speeds[:, :-1], axis=0)]
+    names = "decoding", "simulating", "simulating on two cores"
+    rates = rate, *(f"{curve.points[0].fer:.2e}" for curve in curves)
     rows = [
-        [k, f"{batches * llrs.size / t / 1e6:.0f}", rates[k], f"{best['decoding'] / t:.2f}"]
-        for k, t in best.items()
+        [name, f"{speed:.0f}", rate, f"{ratio:.2f}"]
+        for name, speed, rate, ratio in zip(names, np.median(speeds, 0), rates, ratios, strict=True)
     ]
-    print_table([f"layered {MIN_SUM}, parity stop", "Mb/s", "FER", "ratio"], rows)
+    print_table([f"layered {MIN_SUM}, parity stop", "Mb/s", "FER", "ratio to the line above"], rows)
 
 
 SIZE = """
