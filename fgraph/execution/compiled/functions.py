@@ -85,6 +85,8 @@ class _Loop:
         self.traced, self.style, self.columns = traced, style, traced.kernel.columns
         self.out = out = vectors_of(style.dtype, style.lanes)
         self.bases: dict[int, str] = {}
+        # With registers narrower than 64 bytes, masked moves are slow or missing.
+        self.masks = style.lanes * style.dtype.itemsize == 64
         out.lines.append("entry:")
         self.is_fresh = out.binary("fcmp one", self.read_tally(FRESH), 0.0)
         before = {slot: self.read_tally(slot) for slot in sorted(dict(traced.tallies))}
@@ -162,7 +164,7 @@ class _Loop:
         if column.parameter:
             return out.splat(out.let(f"load {out.scalar}, ptr {at}"), out.scalar)
         if self.style.across:
-            return out.masked_load(at, self.inside)
+            return out.masked_load(at, self.inside) if self.masks else out.load(at)
         value = out.let(f"load {out.numbers}, ptr {at}")
         if self.style.fresh == "forget" and column.neutral is not None:
             return out.select(self.is_fresh, float(column.neutral[label[1]]), value)
@@ -171,7 +173,7 @@ class _Loop:
     def store(self, label: tuple[int, int], value: Any) -> None:
         out, at = self.out, self.pointer(*label)
         if self.style.across:
-            out.masked_store(value, at, self.inside)
+            (out.masked_store if self.masks else out.blended_store)(value, at, self.inside)
             return
         if self.style.fresh == "only":
             value = out.select(self.is_fresh, value, out.let(f"load {out.numbers}, ptr {at}"))

@@ -25,8 +25,9 @@ _KEPT_BYTES = 2**24
 
 
 def _aligned_zeros(shape: tuple[int, int], dtype: Any) -> NDArray[Any]:
+    """Return zeros with room behind them for a vector that starts at the last."""
     size = shape[0] * shape[1] * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
+    raw = np.zeros(size + 128, np.uint8)
     skip = -raw.ctypes.data % 64
     return raw[skip : skip + size].view(dtype).reshape(shape)
 

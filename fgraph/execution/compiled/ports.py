@@ -5,6 +5,7 @@ holds the number of pairs, a bit for each lane among them, then the pairs (lane,
 
 A row is cut into blocks of one vector, and the last block overlaps the one before, so that nothing
 needs a mask. A tile of blocks is staged at a time: each frame's part of it is one stream of memory.
+A few frames go without the stage, a number at a time.
 """
 
 from collections.abc import Callable, Iterator
@@ -26,12 +27,16 @@ Function = Callable[[Any], Any]
 #: Half of a core's first cache.
 _STAGE_BYTES = 2**14
 
+#: Up to this many frames move faster a number at a time than by transposing all lanes.
+_FEW = 4
+
 
 class _Port:
     """Writes the loops over tiles, blocks and frames. A block has at most `most` numbers."""
 
-    def __init__(self, dtype: np.dtype[Any], lanes: int, count: int, most: int) -> None:
-        self.size = min(most, 1 << count.bit_length() - 1)
+    def __init__(self, dtype: np.dtype[Any], lanes: int, cells: Indices, most: int) -> None:
+        self.size = min(most, 1 << len(cells).bit_length() - 1)
+        self.consecutive = bool((np.diff(cells) == 1).all())
         self.cell = out = vectors_of(dtype, lanes)
         self.tile = _STAGE_BYTES // (self.size * max(lanes * dtype.itemsize, 8))
         out.lines += [
@@ -72,6 +77,14 @@ class _Port:
         ]
 
     @contextmanager
+    def provided(self, condition: str) -> Iterator[None]:
+        """Run what is written within only if the condition holds."""
+        lines, name = self.cell.lines, f"if{len(self.cell.lines)}"
+        lines += [f"br i1 {condition}, label %{name}, label %{name}.on", f"{name}:"]
+        yield
+        lines += [f"br label %{name}.on", f"{name}.on:"]
+
+    @contextmanager
     def tiles(self) -> Iterator[None]:
         with self.loop(0, "%count", self.tile * self.size) as first:
             self.first = first
@@ -99,16 +112,18 @@ class _Port:
         """Yield the pointers to a block's cells."""
         out, addresses = self.cell, self.at("i32", "%addresses", place)
         for k in range(self.size):
-            address = out.let(f"load i32, ptr {self.at('i32', addresses, k)}")
-            yield self.at(out.scalar, "%cells", out.let(f"zext i32 {address} to i64"))
+            if k == 0 or not self.consecutive:
+                address = out.let(f"load i32, ptr {self.at('i32', addresses, k)}")
+                cell = self.at(out.scalar, "%cells", out.let(f"zext i32 {address} to i64"))
+            else:
+                cell = self.at(out.scalar, cell, out.lanes)
+            yield cell
 
     def report(self, unordered: str, lanes: int) -> None:
         """Note a NaN if any lane of a mask is set."""
-        out, name = self.cell, f"nan{len(self.cell.lines)}"
-        bits = out.let(f"bitcast <{lanes} x i1> {unordered} to i{lanes}")
-        none = out.let(f"icmp eq i{lanes} {bits}, 0")
-        out.lines += [f"br i1 {none}, label %{name}.on, label %{name}", f"{name}:"]
-        out.lines += ["store i64 1, ptr %met_nan", f"br label %{name}.on", f"{name}.on:"]
+        bits = self.cell.let(f"bitcast <{lanes} x i1> {unordered} to i{lanes}")
+        with self.provided(self.cell.let(f"icmp ne i{lanes} {bits}, 0")):
+            self.cell.lines.append("store i64 1, ptr %met_nan")
 
     def store_bits(self, mask: str, pointer: str) -> None:
         octets = f"<{self.size} x i8>"
@@ -169,58 +184,62 @@ def _transpose_tile(port: _Port, inward: bool) -> None:
             out.lines.append(f"store {kind} {value}, ptr {at}")
 
 
-def _numbers(
-    method: str, function: Function, dtype: np.dtype[Any], lanes: int, count: int, consecutive: bool
-) -> str:
-    """Return a port that applies `function` to a block of one frame at a time."""
+def _move(port: _Port, method: str, function: Function, staging: bool) -> None:
+    """Write the loops that apply `function` to a block of one frame at a time."""
+    cell, size, dtype = port.cell, port.size, port.cell.dtype
     integers, inward = dtype.kind == "i", method == "enter"
-    most = 16 if lanes == 1 else 16 // dtype.itemsize if integers else lanes
-    port = _Port(dtype, lanes, count, most)
-    cell, size = port.cell, port.size
     inner = vectors_of(dtype, size, like=cell)
     outer = vectors_of(np.dtype(np.float32) if integers else dtype, size, like=cell)
-    kind, scattered = "i8" if method == "decision" else outer.scalar, lanes == 1 and not consecutive
+    kind = "i8" if method == "decision" else outer.scalar
 
-    def within(lane: str, place: str, staged: str) -> str:
-        if lanes > 1:
-            row = port.scalar("mul", port.scalar("urem", lane, size), lanes // size)
+    def within(lane: str, place: str, staged: str) -> list[str]:
+        """Return the pointer to a block of one lane, or one to each of its numbers."""
+        if staging:
+            row = port.scalar("mul", port.scalar("urem", lane, size), cell.lanes // size)
             slot = port.scalar("add", row, port.scalar("udiv", lane, size))
-            return port.at(f"[{size} x {cell.scalar}]", staged, slot)
-        if consecutive:
-            return next(port.cells(place))
-        at, places = port.at("i32", "%addresses", place), f"<{size} x i32>"
-        addresses = cell.let(f"load {places}, ptr {at}, align 4")
-        return cell.let(f"getelementptr {cell.scalar}, ptr %cells, {places} {addresses}")
+            return [port.at(f"[{size} x {cell.scalar}]", staged, slot)]
+        if cell.lanes == 1 and port.consecutive:
+            return [next(port.cells(place))]
+        return [port.at(cell.scalar, at, lane) for at in port.cells(place)]
 
     with port.tiles():
-        if lanes > 1 and not inward:
+        if staging and not inward:
             _transpose_tile(port, inward)
         with port.frames(kind) as (lane, row), port.blocks(cell.numbers) as (place, staged):
             inside, outside = within(lane, place, staged), port.at(kind, row, place)
             cell.prefetch(port.at(kind, outside, port.tile * size), level=2)
-            if inward:
-                value = outer.load(outside)
-            else:
-                value = inner.gather(inside) if scattered else inner.load(inside)
-                value = inner.to_float32(value) if integers else value
+            value = outer.load(outside) if inward else inner.load(*inside)
+            value = inner.to_float32(value) if integers and not inward else value
             if inward or not integers:
                 port.report(outer.binary("fcmp uno", value, value), size)
             value = _applied(function, dtype, outer, value)
             if inward:
-                value = inner.from_float32(value) if integers else value
-                (inner.scatter if scattered else inner.store)(value, inside)
+                inner.store(inner.from_float32(value) if integers else value, *inside)
             elif method == "leave":
                 outer.store(value, outside)
             else:
                 port.store_bits(outer.binary("fcmp olt", value, 0.0), outside)
-        if lanes > 1 and inward:
+        if staging and inward:
             _transpose_tile(port, inward)
+
+
+def _numbers(
+    method: str, function: Function, dtype: np.dtype[Any], lanes: int, cells: Indices
+) -> str:
+    """Return a port that transposes where enough frames move at once."""
+    most = 16 if lanes == 1 else 16 // dtype.itemsize if dtype.kind == "i" else lanes
+    port = _Port(dtype, lanes, cells, most)
+    with port.provided(port.scalar("icmp sle", "%pairs", _FEW)):
+        _move(port, method, function, staging=False)
+    if lanes > _FEW:
+        with port.provided(port.scalar("icmp sgt", "%pairs", _FEW)):
+            _move(port, method, function, staging=True)
     return port.module()
 
 
-def _decisions(decision: Function, dtype: np.dtype[Any], lanes: int, count: int) -> str:
+def _decisions(decision: Function, dtype: np.dtype[Any], lanes: int, cells: Indices) -> str:
     """Return a port that transposes nothing: it stages a word a cell, with a bit a lane."""
-    port = _Port(dtype, lanes, count, 32)
+    port = _Port(dtype, lanes, cells, 32)
     out, size, word = port.cell, port.size, f"i{max(lanes, 8)}"
     words = f"<{size} x {word}>"
     with port.tiles():
@@ -258,5 +277,5 @@ def port_function(
     "enter" and "leave" move numbers. "decision" writes bytes: 1 where the function is negative.
     """
     if method == "decision" and lanes > 1:
-        return _decisions(function, dtype, lanes, len(cells))
-    return _numbers(method, function, dtype, lanes, len(cells), bool((np.diff(cells) == 1).all()))
+        return _decisions(function, dtype, lanes, cells)
+    return _numbers(method, function, dtype, lanes, cells)

@@ -74,13 +74,25 @@ class Vectors:
             f"shufflevector {kind} {first}, {kind} poison, <{self.lanes} x i32> zeroinitializer"
         )
 
-    def load(self, pointer: str) -> str:
-        """Load from consecutive addresses, which need not be aligned."""
-        return self.let(f"load {self.numbers}, ptr {pointer}, align 1")
+    def load(self, *pointers: str) -> str:
+        """Load from consecutive addresses, which need not be aligned, or each lane from its own."""
+        if len(pointers) == 1:
+            return self.let(f"load {self.numbers}, ptr {pointers[0]}, align 1")
+        value = "poison"
+        for lane, pointer in enumerate(pointers):
+            x = f"{self.scalar} " + self.let(f"load {self.scalar}, ptr {pointer}")
+            value = self.let(f"insertelement {self.numbers} {value}, {x}, i32 {lane}")
+        return value
 
-    def store(self, value: Any, pointer: str) -> None:
-        """Store at consecutive addresses, which need not be aligned."""
-        self.lines.append(f"store {self.numbers} {self.text(value)}, ptr {pointer}, align 1")
+    def store(self, value: Any, *pointers: str) -> None:
+        """Store at consecutive addresses, which need not be aligned, or each lane at its own."""
+        vector = f"{self.numbers} {self.text(value)}"
+        if len(pointers) == 1:
+            self.lines.append(f"store {vector}, ptr {pointers[0]}, align 1")
+            return
+        for lane, pointer in enumerate(pointers):
+            x = self.let(f"extractelement {vector}, i32 {lane}")
+            self.lines.append(f"store {self.scalar} {x}, ptr {pointer}")
 
     def gather(self, pointers: str) -> str:
         """Load each lane from its own address."""
@@ -90,16 +102,6 @@ class Vectors:
         return self.let(
             f"call {head}({addresses} {pointers}, i32 {self.width // 8}, "
             f"{self.mask} {self.text(True)}, {self.numbers} zeroinitializer)"
-        )
-
-    def scatter(self, value: Any, pointers: str) -> None:
-        """Store each lane at its own address."""
-        head = f"void @llvm.masked.scatter.{self.suffix}.v{self.lanes}p0"
-        addresses = f"<{self.lanes} x ptr>"
-        self.declarations[f"declare {head}({self.numbers}, {addresses}, i32, {self.mask})"] = None
-        self.lines.append(
-            f"call {head}({self.numbers} {self.text(value)}, {addresses} {pointers}, "
-            f"i32 {self.width // 8}, {self.mask} {self.text(True)})"
         )
 
     def first_lanes(self, count: str) -> str:
@@ -120,6 +122,19 @@ class Vectors:
         self.declarations[f"declare {head}({self.numbers}, ptr, i32, {self.mask})"] = None
         rest = f"ptr {pointer}, i32 1, {self.mask} {mask}"
         self.lines.append(f"call {head}({self.numbers} {self.text(value)}, {rest})")
+
+    def blended_store(self, value: Any, pointer: str, mask: str) -> None:
+        """Store the lanes within the mask, and write the others back as they are.
+
+        The three instructions are one entry, so that no other store is moved between them. The
+        load is volatile, or LLVM would make a masked store of them.
+        """
+        old, new, kind = f"%old{len(self.lines)}", f"%new{len(self.lines)}", self.numbers
+        self.lines.append(
+            f"; a store\n{old} = load volatile {kind}, ptr {pointer}, align 1\n"
+            f"{new} = select {self.mask} {mask}, {kind} {self.text(value)}, {kind} {old}\n"
+            f"store {kind} {new}, ptr {pointer}, align 1"
+        )
 
     def prefetch(self, pointer: str, level: int = 1) -> None:
         """Ask for an address to be brought into a level of the cache. It may be invalid."""

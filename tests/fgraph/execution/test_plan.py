@@ -217,6 +217,31 @@ def quasi_cyclic(rng, size):
     )
 
 
+@pytest.fixture(params=[32, 64])
+def either_register(request, monkeypatch):
+    """Build for each width of register, which LLVM can do on any processor."""
+    monkeypatch.setattr("fgraph.execution.compiled.library.vector_bytes", lambda: request.param)
+
+
+@pytest.mark.usefixtures("either_register")
+@pytest.mark.parametrize("precision", ["float32", "float64", "int8"])
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_a_frame_is_the_same_however_many_enter_and_leave_with_it(precision, shuffled):
+    rng = np.random.default_rng(3)
+    graph = fg.Graph()
+    bits = graph.variables("x", 1100)
+    graph.add(fg.Parity(), bits[:-1], bits[1:])
+    order = rng.permutation(1100) if shuffled else np.arange(1100)
+    options = {"rule": "min-sum", "schedule": "flooding", "iterations": 1, "stop": "none"}
+    plan = fg.Plan(graph, inputs=bits[order], precision=precision, engine="compiled", **options)
+    llrs = rng.integers(-3, 4, (70, 1100)).astype(float)
+    padded = np.pad(llrs, [(0, 0), (1, 1)])
+    exact = padded[:, :-2] + llrs + padded[:, 2:]
+    for frames in 1, 2, 4, 5, 35, 70:
+        np.testing.assert_array_equal(plan.run(llrs[:frames, order])[bits], exact[:frames])
+
+
+@pytest.mark.usefixtures("either_register")
 @pytest.mark.parametrize("schedule", ["layered", "flooding"])
 @pytest.mark.parametrize("precision", ["float32", "float64", "int8"])
 def test_lanes_across_the_rows_of_one_frame_change_nothing(schedule, precision):
