@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+import fgraph as fg
 from codes.code import Bits
 
 
@@ -42,6 +43,11 @@ class DecoderOptions:
     engine: str = "auto"
     mismatch: float = 0.0
     workers: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray) and value.ndim:
+                raise fg.InputError(f"{name} takes one value, not the array {value}")
 
 
 @dataclass(frozen=True, eq=False)

@@ -165,6 +165,8 @@ def test_bad_input_names_its_cause():
         (lambda: rx.Receiver(link, assumes="multipath:1"), "before the data"),
         (lambda: rx.Receiver(link, assumes="mimo:2,2"), "whole uses"),
         (lambda: rx.Receiver(link, damping="much"), "damping"),
+        (lambda: rx.Receiver(link, damping=np.array([0.1, 0.2])), "damping takes one value"),
+        (lambda: rx.Receiver(link, schedule=np.arange(3)), "schedule takes one value"),
         (lambda: receiver(link.transmit(5)), "frames.samples"),
         (lambda: link.transmit(5, seed=-1), "seed"),
         (lambda: link.transmit(5, 10**400), "limit"),
