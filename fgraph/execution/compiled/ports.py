@@ -27,7 +27,7 @@ Function = Callable[[Any], Any]
 #: Half of a core's first cache.
 _STAGE_BYTES = 2**14
 
-#: Up to this many frames move faster a number at a time than by transposing all lanes.
+#: Transposing all lanes pays only for more frames than this, in more than twice as many lanes.
 _FEW = 4
 
 
@@ -229,11 +229,12 @@ def _numbers(
     """Return a port that transposes where enough frames move at once."""
     most = 16 if lanes == 1 else 16 // dtype.itemsize if dtype.kind == "i" else lanes
     port = _Port(dtype, lanes, cells, most)
-    with port.provided(port.scalar("icmp sle", "%pairs", _FEW)):
+    if lanes <= 2 * _FEW:
         _move(port, method, function, staging=False)
-    if lanes > _FEW:
-        with port.provided(port.scalar("icmp sgt", "%pairs", _FEW)):
-            _move(port, method, function, staging=True)
+    else:
+        for test, staging in ("icmp sle", False), ("icmp sgt", True):
+            with port.provided(port.scalar(test, "%pairs", _FEW)):
+                _move(port, method, function, staging)
     return port.module()
 
 
