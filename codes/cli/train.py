@@ -88,4 +88,18 @@ def train(
         ["after", f"{result.loss[-ends:].mean():.4g}", f"{result.after:.2e}"],
     ]
     print_table(["", "loss", f"BER in {result.frames:,} frames"], rows)
-    click.echo(f"\nRun the weights with --weights {output}")
+    click.echo(f"\nRun the weights with {_options_to_run(output, code, result, decoding)}")
+
+
+def _options_to_run(
+    output: str, code: codes.Code, result: codes.Training, decoding: DecoderChoice
+) -> str:
+    """Return the options that give the trained decoder, with those that its file does not hold."""
+    text = f"--weights {output}"
+    if code.default_decoder != "bp":
+        text += " --decoder bp"
+    if result.weights.own_rule:
+        text += ", and the same --rule"
+    if decoding.get("domain") is not None:
+        text += ", and the same --fixed-point"
+    return text

@@ -1,6 +1,7 @@
 """`fgraph tree`, for a model or a code."""
 
 import os
+import warnings
 from typing import Any
 
 import click
@@ -84,5 +85,8 @@ def tree(
         trained = codes.read_weights(weights)
         options["rule"] = trained.rule_for(code.graph, options["rule"])
         options["schedule"] = options["schedule"] or trained.options.get("schedule")
+        if "damping" in trained.options:
+            message = "the weights were trained with --damping, which the tree's messages lack"
+            warnings.warn(message, fg.Notice, stacklevel=1)
     checks = all(isinstance(group.node, fg.Parity) for group in code.graph.structure.groups)
     show(code.graph, dimension=dimension_of if checks else None, **options)

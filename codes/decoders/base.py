@@ -37,8 +37,8 @@ class DecoderOptions:
         engine: "auto", "plain" or "compiled".
         mismatch: For the analog decoder, the relative spread of its transistors' currents.
         workers: The most threads to use; by default one for each core.
-        weights: What `train` has learned, or its file. The rule, the schedule and the iterations
-            are then by default those of the training.
+        weights: What `train` has learned, or its file. The rule, the schedule, the damping and
+            the iterations are then by default those of the training.
     """
 
     rule: fg.Rule | str | None = None

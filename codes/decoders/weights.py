@@ -29,7 +29,12 @@ _ENGINES_AXES: Mapping[Per, Literal["iteration", "factor", "edge"]] = {
 Arrays: TypeAlias = Mapping[str, NDArray[np.float64]]
 
 #: The options of training that a decoder takes over unless it is given others, and their types.
-_KEPT_OPTIONS: Mapping[str, type] = {"iterations": int, "schedule": str, "binarize": str}
+_KEPT_OPTIONS: Mapping[str, type] = {
+    "iterations": int,
+    "schedule": str,
+    "binarize": str,
+    "damping": float,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +46,7 @@ class Weights:
         checks: A hash of that code's checks. The weights are refused for any others.
         rule: The name of the rule that they correct, and are refused without.
         own_rule: Whether that is a user's rule, which must be given again to run them.
-        options: The iterations and schedule of the training, which are the decoder's defaults.
+        options: The iterations, schedule and damping of the training: the decoder's defaults.
         per: What the axes of each of `values` run over. Edges are the ones of the matrix, row by
             row.
         values: The arrays "weights", "offsets" and "damping", as far as they were learned.
@@ -52,7 +57,7 @@ class Weights:
     checks: str
     rule: str
     own_rule: bool
-    options: Mapping[str, int | str]
+    options: Mapping[str, float | str]
     per: tuple[Per, ...]
     values: Arrays = field(repr=False)
     rule_values: Arrays = field(repr=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -23,14 +24,18 @@ from codes.decoders.weights import (
     trained_rule,
 )
 from codes.simulation.identity import describe
-from codes.training.adam import Adam
+from codes.training.adam import Adam, TwoLevelAdam
 from codes.training.objective import Objective
 
 #: Decimals of a learned number. They are far finer than the noise of the last steps.
 _DECIMALS = 6
 
-#: The common weights that are tried before the first step.
-_STARTS = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3)
+#: The common values that are tried before the first step. The first of each changes nothing.
+_STARTS = {
+    "weights": (1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3),
+    "offsets": (0.0, 0.25, 0.5, 1.0, 1.5, 2.0, 3.0),
+    "damping": (0.0, 0.2, 0.4, 0.6, 0.8),
+}
 
 
 class Learner:
@@ -60,6 +65,7 @@ class Learner:
             self._per = checked_per("edge" if per is None else per)
             kinds = _checked_kinds(learn, self._rule)
             values = {kind: np.array(CORRECTIONS[kind].neutral) for kind in kinds}
+            _notice_second_correction(kinds, self._rule, options)
         inner = self._rule.with_values({} if start is None else start.rule_values)
         self._corrections = as_learnables(values, self._per)
 
@@ -75,26 +81,40 @@ class Learner:
         rule = fg.rule(inner.node_type, *inner.domains, default=False, prepare=prepare)
         self.objective = Objective(code, replace(options, rule=rule(inner.function), weights=None))
         self._learnables = self.objective.plan.learnables
-        self._optimizers = {name: Adam() for name in self._learnables}
+        if others := self._learnables.keys() - self._corrections.keys() - inner.learnables.keys():
+            raise fg.InputError(
+                f"train learns the learnables of the rule, and {min(others)!r} is none of those; "
+                'use its .value, or for a damping give learn="damping"'
+            )
+        if np.ndim(options.damping):
+            raise fg.InputError(
+                'train takes one damping for all checks; to give each its own, use learn="damping"'
+            )
+        self._optimizers = {
+            name: TwoLevelAdam(len(learnable.per)) if learnable.per else Adam()
+            for name, learnable in self._learnables.items()
+        }
 
     def choose_start(self, batches: Sequence[tuple[Bits, LLRs]]) -> float:
-        """Give all weights the common value with the least loss, and return the loss before that.
+        """Give each correction in turn its best common value, and return the loss before that.
 
-        With short cycles and weights of 1, decoding is chaotic on the frames that matter. Their
+        With short cycles and no correction, decoding is chaotic on the frames that matter. Their
         gradients are then mostly noise, and descent does not find the way out.
         """
 
         def loss() -> float:
             return float(np.mean([self.objective.loss(*batch) for batch in batches]))
 
-        weights = self._corrections.get("weights")
-        if weights is None or self._options.weights is not None:
-            return loss()
-        losses = []
-        for weights.value in _STARTS:
-            losses.append(loss())
-        weights.value = _STARTS[int(np.argmin(losses))]
-        return losses[0]
+        before = loss()
+        if self._options.weights is not None:
+            return before
+        for kind, correction in self._corrections.items():
+            losses = {}
+            for start in _STARTS[kind]:
+                correction.value = start
+                losses[start] = loss()
+            correction.value = min(losses, key=losses.__getitem__)
+        return before
 
     def step(self, sent: Bits, llrs: LLRs, learning_rate: float) -> float:
         """Take a step on these frames, and return their loss before it."""
@@ -117,9 +137,11 @@ class Learner:
             name: np.asarray(np.round(learnable.value, _DECIMALS), float)
             for name, learnable in self._learnables.items()
         }
-        options: dict[str, int | str] = {"iterations": int(self._options.iterations)}
+        options: dict[str, float | str] = {"iterations": int(self._options.iterations)}
         named = {"schedule": self._options.schedule, "binarize": self._options.binarize}
         options |= {option: name for option, name in named.items() if isinstance(name, str)}
+        if self._options.damping:
+            options["damping"] = float(self._options.damping)
         return Weights(
             code=self._code.name,
             checks=checks_digest(self.objective.plan.graph, self._rule),
@@ -134,6 +156,17 @@ class Learner:
     def options_with(self, weights: Weights) -> DecoderOptions:
         """Return the options of the trained decoder."""
         return replace(self._options, rule=self._rule, weights=weights)
+
+
+def _notice_second_correction(kinds: list[str], rule: fg.Rule, options: DecoderOptions) -> None:
+    """Tell of an offset or a damping that the decoder has already, and that can then only grow."""
+    if "offsets" in kinds and rule.name.startswith("offset-min-sum"):
+        what, remedy = f"offsets come on top of that of {rule.name}", "train the rule min-sum"
+    elif "damping" in kinds and options.damping:
+        what, remedy = "damping comes on top of the decoder's own", "leave that out"
+    else:
+        return
+    warnings.warn(f"the learned {what}, and cannot lower it; {remedy}", fg.Notice, stacklevel=4)
 
 
 def _checked_kinds(learn: Kind | Sequence[Kind] | None, rule: fg.Rule) -> list[str]:

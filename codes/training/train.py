@@ -19,9 +19,7 @@ from codes.code import Bits, Code, CodeLike, LLRs
 from codes.decoders.base import DecoderChoice
 from codes.decoders.choice import build, decoder_options
 from codes.decoders.weighting import Kind
-from codes.decoders.weights import (
-    Per,
-)
+from codes.decoders.weights import Per
 from codes.names import load
 from codes.simulation.channels import check_rate, check_value, received
 from codes.training.learner import Learner
@@ -108,11 +106,13 @@ def train(
         show("measuring", steps)
         batches = math.ceil(_TESTED_SHARE * steps)
         decoders = [build(loaded, "bp", x) for x in (settings, learner.options_with(weights))]
-        errors = np.zeros(2, int)
+        errors, squared_changes = np.zeros(2, int), 0
         for _ in range(batches):
             sent, llrs = _frames(loaded, points, frames, rng)
-            errors += [np.count_nonzero(decode(llrs).bits != sent) for decode in decoders]
-    _notice_few_errors(int(errors[0]))
+            by_frame = np.array([(decode(llrs).bits != sent).sum(1) for decode in decoders])
+            errors += by_frame.sum(1)
+            squared_changes += np.square(by_frame[1] - by_frame[0]).sum()
+    _notice_failure(int(errors[0]), int(errors[1]), deviation=math.sqrt(squared_changes))
     before, after = (errors / (batches * frames * loaded.n)).tolist()
     training = Training(weights, loss, before, after, batches * frames)
     if plot is not None:
@@ -150,7 +150,7 @@ def _check_settings(
             raise fg.InputError(
                 f"{name} must be a whole number from 1 to 10,000,000, not {count!r}"
             )
-    if not isinstance(learning_rate, int | float) or not 0 < learning_rate < math.inf:
+    if not isinstance(learning_rate, int | float | np.floating) or not 0 < learning_rate < math.inf:
         raise fg.InputError(
             f"the learning rate must be above 0, such as 0.01, not {learning_rate!r}"
         )
@@ -160,13 +160,21 @@ def _check_settings(
         check_picture_path(plot)
 
 
-def _notice_few_errors(errors_before: int) -> None:
+def _notice_failure(errors_before: int, errors_after: int, deviation: float) -> None:
+    """Tell of too few errors, or of a loss past chance. `deviation` is that of their difference."""
     if errors_before < 100:
         message = (
             f"the decoder got only {errors_before} bits wrong at this Eb/N0, which is too few to "
             "learn from or to measure a gain; train at a lower one, or on more frames"
         )
-        warnings.warn(message, fg.Notice, stacklevel=3)
+    elif errors_after - errors_before > 3 * deviation:
+        message = (
+            f"the trained decoder is worse, with {errors_after:,} wrong bits against "
+            f"{errors_before:,}; try a lower learning rate, more frames in a step, or fewer values"
+        )
+    else:
+        return
+    warnings.warn(message, fg.Notice, stacklevel=3)
 
 
 @contextmanager

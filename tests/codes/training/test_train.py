@@ -8,6 +8,7 @@ from scipy.optimize import minimize_scalar
 
 import codes
 import fgraph as fg
+from codes.training.adam import TwoLevelAdam
 from codes.training.objective import Objective
 
 QUICK = {"iterations": 3, "frames": 64, "steps": 4, "engine": "plain"}
@@ -48,6 +49,60 @@ def test_one_number_goes_to_the_minimum_of_the_loss(learn, rule):
     settings = {"iterations": 1, "steps": 50, "learning_rate": 0.05, "engine": "plain"}
     training = codes.train(code, 2, rule="min-sum", learn=learn, per="decoder", **settings)
     assert training.weights.values[learn] == pytest.approx(best, abs=0.06)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("code", "ebn0", "offset", "options"),
+    [("bch:63,45", 6, 2.0, {}), ("nr:528,264", 2.5, 0.4, {"schedule": "layered"})],
+)
+def test_learned_offsets_leave_the_chaos_of_plain_min_sum(code, ebn0, offset, options):
+    """They come near a good common offset, on the same frames."""
+    options = options | {"iterations": 10, "workers": 1}
+    weights = codes.train(code, ebn0, rule="min-sum", learn="offsets", steps=50, **options).weights
+    loaded = codes.load(code)
+    llrs = codes.transmit(loaded, np.zeros((20_000, loaded.n)), ebn0, seed=1)
+    learned, common, plain = (
+        codes.decode(loaded, llrs, **given, **options).bits.sum()
+        for given in (
+            {"weights": weights},
+            {"rule": f"offset-min-sum:{offset}"},
+            {"rule": "min-sum"},
+        )
+    )
+    assert learned < 1.3 * common < plain / 2
+
+
+def test_a_level_that_noise_hides_in_each_item_is_found_from_all():
+    rng, values, optimizer = np.random.default_rng(0), np.zeros(2000), TwoLevelAdam(1)
+    for _ in range(100):
+        values += 0.01 * optimizer.direction(values - 0.5 + rng.normal(0, 5, 2000))
+    assert values.mean() == pytest.approx(0.5, abs=0.05)
+    assert values.std() < 0.05
+
+
+def test_the_file_brings_the_damping_of_the_training(tmp_path):
+    path, llrs = tmp_path / "damped.json", np.random.default_rng(0).normal(1, 2, (9, 7))
+    codes.train("hamming:7,4", 2, rule="min-sum", per="decoder", damping=0.5, out=path, **QUICK)
+    rule = fg.min_sum(float(codes.read_weights(path).values["weights"]))
+    for given, damping in ({}, 0.5), ({"damping": 0}, 0):
+        found = codes.decode("hamming:7,4", llrs, weights=path, **given)
+        wanted = codes.decode("hamming:7,4", llrs, rule=rule, damping=damping, iterations=3)
+        np.testing.assert_allclose(found.llr, wanted.llr, atol=1e-5)
+
+
+def test_the_command_names_the_options_that_run_what_it_has_trained(command, tmp_path):
+    path, quick = tmp_path / "w.json", ["--steps", 1, "--frames", 8, "--iterations", 2]
+    text = command.text("train", "polar:8,4", "--ebn0", 0, "-o", path, *quick)
+    options = text.splitlines()[-1].removeprefix("Run the weights with ").split()
+    assert "weights" in command.text("simulate", "polar:8,4", "--ebn0", 0, *options)
+
+
+@pytest.mark.parametrize("damping", [fg.Learnable("d", 0.1), [0.1, 0.2, 0.3]])
+def test_a_damping_that_no_file_could_hold_is_refused(tmp_path, damping):
+    with pytest.raises(fg.InputError, match='learn="damping"'):
+        codes.train("hamming:7,4", 2, damping=damping, out=tmp_path / "w.json")
+    assert not list(tmp_path.iterdir())
 
 
 def test_the_learnables_of_a_users_rule_are_learned_stored_and_left_alone(tmp_path):
@@ -119,9 +174,18 @@ def test_a_transport_block_is_trained_through_its_code_blocks():
 
 
 @pytest.mark.filterwarnings("error::fgraph.Notice")
-def test_an_ebn0_without_errors_brings_a_notice():
-    with pytest.warns(fg.Notice, match="only 0 bits wrong"):
-        codes.train("hamming:7,4", 15, rule="min-sum", **QUICK)
+@pytest.mark.parametrize(
+    ("ebn0", "options", "message"),
+    [
+        (15, {}, "only 0 bits wrong"),
+        (0, {"learning_rate": 20, "frames": 256}, "the trained decoder is worse"),
+        (-5, {"rule": "offset-min-sum", "learn": "offsets"}, "on top of that of offset-min-sum"),
+        (-5, {"damping": 0.5, "learn": "damping"}, "on top of the decoder's own"),
+    ],
+)
+def test_a_training_that_cannot_do_well_brings_a_notice(ebn0, options, message):
+    with pytest.warns(fg.Notice, match=message):
+        codes.train("hamming:7,4", ebn0, **QUICK | {"rule": "min-sum"} | options)
 
 
 @pytest.mark.parametrize(

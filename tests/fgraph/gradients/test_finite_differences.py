@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import fsolve
 
+import fgraph as fg
 from tests.fgraph.gradients.cases import TESTED, case
 
 
@@ -50,3 +52,27 @@ def test_gradients_equal_finite_differences(name, engine):
         wanted.append((above - below) / (2 * size))
     assert np.abs(wanted).max() > 1e-3
     np.testing.assert_allclose(found, wanted, rtol=tolerance, atol=tolerance / 10)
+
+
+def test_a_linearized_mean_moves_as_the_mode_does():
+    """The rule's rounding limits differences of its own runs, but not the gradient."""
+    graph, gain = fg.Graph(), fg.Learnable("gain", 1.3)
+    x = graph.variables("x", 2, fg.Real)
+    graph.add(fg.GaussianPrior(0.5, 1.0), x)
+    graph.add(fg.NonlinearGaussian(lambda u, v, a: a * np.sin(u) - v, 0.1, 0.5, gain), *x)
+    options = {"stop": "none", "precision": "float64", "engine": "plain"}
+    plan = fg.Plan(graph, schedule="flooding", iterations=30, **options)
+    batch, backward = plan.differentiate({})
+    precision, weighted_mean = batch[x[0]].ravel()
+    of_mean = np.reshape([-weighted_mean / precision**2, 1 / precision], batch[x[0]].shape)
+
+    def mode(a):
+        def slopes(point):
+            u, v = point
+            pull = (a * np.sin(u) - v - 0.1) / 0.5
+            return [u - 0.5 + pull * a * np.cos(u), v - 0.5 - pull]
+
+        return fsolve(slopes, [0.5, 0.5], xtol=1e-12)[0]
+
+    wanted = (mode(1.3 + 1e-5) - mode(1.3 - 1e-5)) / 2e-5
+    assert backward({x[0]: of_mean})["gain"] == pytest.approx(wanted, rel=1e-6)
