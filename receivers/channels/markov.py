@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 import fgraph as fg
+from codes.trellis.chain import add_variables
 from fgraph.typing import Numbers
 from receivers.arguments import broadcast, finite_array, real_number
 from receivers.channels.base import Channel, Signal, complex_noise
@@ -91,7 +92,7 @@ class FiniteState(Channel):
 
     def add_to(self, setting: Setting) -> ChannelPart:
         graph, layout, sensors = setting.graph, setting.layout, full(setting).sensors
-        states = graph.variables("state", len(layout), len(self.transitions))
+        states = add_variables(graph, "state", len(layout), len(self.transitions))
 
         def observe(
             name: str, positions: NDArray[np.intp], points: Numbers, symbols: fg.Variables

@@ -273,3 +273,11 @@ def test_the_linear_detector_learns_the_noise_without_any_pilot():
     sent = link.transmit(20, 32, seed=0)
     result = rx.Receiver(link, "ep+ep", unknown_noise=True, iterations=20)(sent.samples)
     assert (result.message == sent.message).all()
+
+
+def test_a_markov_channel_and_a_trellis_code_both_have_their_states():
+    link = rx.Link("conv:30,7,5", "gilbert-elliott:0.05,0.2", "qpsk")
+    sent = link.transmit(25, 4, seed=0)
+    result = rx.Receiver(link, iterations=4, engine="plain")(sent.samples, sent.n0)
+    np.testing.assert_array_equal(result.message, sent.message)
+    assert result.channel.shape == sent.channel.shape
