@@ -12,7 +12,11 @@ from codes.code import Code
 def load_source(source: str, reading: Mapping[str, Any]) -> fg.Graph | Code:
     """Return the graph in a model file, or else the code that `source` names or holds."""
     if not (os.path.isfile(source) and fg.plugin.is_model(source)):
-        return codes.load(source, **reading)
+        try:
+            return codes.load(source, **reading)
+        except fg.InputError:
+            if not source.endswith(".py"):  # `read_model` says what to do with a script
+                raise
     if reading:
         raise fg.InputError(f"{source} is a model, and --{next(iter(reading))} is for a matrix")
     return fg.read_model(source)

@@ -166,3 +166,8 @@ def test_cycles_matrices_and_covers(command, tmp_path):
     command.text("analyze", "cover", CODE, "--degree", 3, "-o", tmp_path / "cover.alist")
     blocks = codes.load(tmp_path / "cover.alist").matrix.toarray().reshape(4, 3, 8, 3)
     np.testing.assert_array_equal(blocks.sum(axis=(1, 3)), 3 * codes.load(CODE).matrix.toarray())
+
+
+def test_a_script_is_refused_with_the_way_to_its_graph(command, tmp_path):
+    (script := tmp_path / "model.py").write_text("import fgraph as fg\ng = fg.Graph()\n")
+    assert "fg.write_model" in command.error("tree", script)
