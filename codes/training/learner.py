@@ -86,7 +86,7 @@ class Learner:
                 f"train learns the learnables of the rule, and {min(others)!r} is none of those; "
                 'use its .value, or for a damping give learn="damping"'
             )
-        if np.ndim(options.damping):
+        if np.ndim(options.damping or 0):
             raise fg.InputError(
                 'train takes one damping for all checks; to give each its own, use learn="damping"'
             )
