@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -107,8 +108,11 @@ def decoding(bch):
             decoders = [
                 codes.decoder(code, stop=stop, weights=x, **options) for x in (None, weights)
             ]
-            untrained, trained = (least_seconds(lambda x=x: x.decide(llrs), 5) for x in decoders)  # noqa: B023
-            ratios.append(f"{untrained / trained:>14.2f}")
+            turns = [
+                [least_seconds(partial(x.decide, llrs), 1) for x in decoders] for _ in range(15)
+            ]
+            ratio = np.median([untrained / trained for untrained, trained in turns])
+            ratios.append(f"{ratio:>14.2f}")
         rule, precision = options.get("rule", "sum-product"), options.get("precision", "float32")
         print(f"  {f'{code.name}, {rule}, {precision}, per {per}':<58}{'   '.join(ratios)}")
 
