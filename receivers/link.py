@@ -143,7 +143,9 @@ class Link:
 
         self.code = joint_code(codes.load(code), listed)
         own_codes = user_codes(self.code)
-        self.users = tuple(replace(x, code=own) for x, own in zip(listed, own_codes, strict=True))
+        self.users = tuple(
+            replace(user, code=user_code) for user, user_code in zip(listed, own_codes, strict=True)
+        )
         self.constellation = load_constellation(modulation, own_codes[0].name)
         most_copies = SYMBOL_LIMIT // self.code.n + 1
         self.spreading = whole_number("the spreading", spreading, 1, most_copies)

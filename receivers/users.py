@@ -84,7 +84,9 @@ class UsersCode(codes.Code):
     def encode(self, message: ArrayLike) -> Bits:
         rows = bit_frames("information bits", message, self.k)
         messages = split(rows, [part.k for part in self.parts])
-        words = np.hstack([x.encode(own) for x, own in zip(self.parts, messages, strict=True)])
+        words = np.hstack(
+            [part.encode(bits) for part, bits in zip(self.parts, messages, strict=True)]
+        )
         return words if np.ndim(message) == 2 else words.ravel()
 
     def message(self, codewords: ArrayLike) -> Bits:

@@ -238,13 +238,12 @@ def _origin(made: Rule) -> tuple[str, str]:
 
 def in_other_domains(node: NodeType, domains: Sequence[Domain]) -> str | None:
     """Return words for a default rule of this node that only other domains would run, if any."""
-    own = [
-        r for kind in type(node).__mro__ if kind is not NodeType for r in _defaults.get(kind, [])
-    ]
-    if not own or any(candidate.serves(node, domains) for candidate in own):
+    kinds = [kind for kind in type(node).__mro__ if kind is not NodeType]
+    defaults = [default for kind in kinds for default in _defaults.get(kind, [])]
+    if not defaults or any(default.serves(node, domains) for default in defaults):
         return None
-    names = " or ".join(domain.__name__ for domain in own[0].domains)
-    return f"its rule {own[0].name} is for {names}, which you can choose with domain="
+    names = " or ".join(domain.__name__ for domain in defaults[0].domains)
+    return f"its rule {defaults[0].name} is for {names}, which you can choose with domain="
 
 
 def choose(

@@ -71,9 +71,9 @@ def comb_pattern(
         )
     for user in range(users):
         group, first = divmod(user, combs)
-        own = symbols[group::groups, None], np.arange(first, grid.subcarriers, spacing), user
-        count = pattern[own].size
-        pattern[own] = rudin_shapiro(count).reshape(pattern[own].shape)
+        comb = symbols[group::groups, None], np.arange(first, grid.subcarriers, spacing), user
+        count = pattern[comb].size
+        pattern[comb] = rudin_shapiro(count).reshape(pattern[comb].shape)
     return pattern
 
 

@@ -131,5 +131,7 @@ def _groups(pilots: NDArray[np.intp], blocks: NDArray[np.intp]) -> list[NDArray[
     pilots = pilots[np.argsort(blocks[pilots], kind="stable")]
     by_block = np.split(pilots, np.flatnonzero(np.diff(blocks[pilots])) + 1) if len(pilots) else []
     return [
-        part for own in by_block for part in np.array_split(own, ceiling(len(own), _GROUP_SIZE))
+        group
+        for block in by_block
+        for group in np.array_split(block, ceiling(len(block), _GROUP_SIZE))
     ]

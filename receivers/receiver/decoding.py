@@ -19,8 +19,10 @@ class _EachUser:
     decoders: list[Decoder]
 
     def __call__(self, llrs: NDArray[np.floating], /) -> codes.Decoded:
-        own_llrs = split(llrs, [part.n for part in self.parts])
-        results = [decode(own) for decode, own in zip(self.decoders, own_llrs, strict=True)]
+        by_user = split(llrs, [part.n for part in self.parts])
+        results = [
+            decode(user_llrs) for decode, user_llrs in zip(self.decoders, by_user, strict=True)
+        ]
         return codes.Decoded(
             np.hstack([result.bits for result in results]),
             np.hstack([result.llr for result in results]),
